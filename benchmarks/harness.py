@@ -1,0 +1,66 @@
+"""What the benchmarks share: a test image, a clock, a memory gauge and a table."""
+
+import ctypes
+import gc
+import re
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+import sunpy.map
+
+import sunkit_enhance
+
+
+def aia_like(size: int, seed: int = 0) -> sunpy.map.GenericMap:
+    """The AIA sample resampled to ``size``², with simulated photon noise: positive, in float32."""
+    resampled = sunpy.map.Map(sunkit_enhance.data.AIA_171).resample([size, size] * u.pix)
+    counts = np.random.default_rng(seed).poisson(np.nan_to_num(resampled.data).clip(0)) + 1
+    return sunpy.map.Map(counts.astype(np.float32), resampled.meta)
+
+
+def seconds(call: Callable[[], Any], repeats: int = 5) -> float:
+    """The best of ``repeats`` calls, which leaves out compiling if there are two or more."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def resident_bytes(field: str = "VmRSS") -> int:
+    found = re.search(rf"{field}:\s*(\d+) kB", Path("/proc/self/status").read_text())
+    assert found
+    return int(found[1]) * 1024
+
+
+def peak_bytes(call: Callable[[], Any]) -> int:
+    """How far ``call`` raises the process's resident memory. Linux with glibc only."""
+    gc.collect()
+    ctypes.CDLL("libc.so.6").malloc_trim(0)  # or memory freed earlier would be reused unseen
+    Path("/proc/self/clear_refs").write_text("5")  # resets the high-water mark
+    before = resident_bytes()
+    call()
+    return resident_bytes("VmHWM") - before
+
+
+def verdict(value: float, *, at_least: float = -np.inf, at_most: float = np.inf) -> str:
+    target = f"≥ {at_least:g}" if at_least > -np.inf else f"≤ {at_most:g}"
+    return f"{target} {'met' if at_least <= value <= at_most else 'MISSED'}"
+
+
+def print_table(title: str, columns: dict[str, int], rows: Iterable[Iterable[Any]]) -> None:
+    """Print each row as it is measured. ``columns`` maps each heading to its width."""
+    print(f"\n{title}\n" + " ".join(heading.ljust(width) for heading, width in columns.items()))
+    for row in rows:
+        cells = (
+            f"{cell:.{3 if cell < 1000 else 5}g}" if isinstance(cell, float) else str(cell) for cell in row
+        )
+        print(
+            " ".join(cell.ljust(width) for cell, width in zip(cells, columns.values(), strict=True)),
+            flush=True,
+        )

@@ -1,0 +1,22 @@
+"""Settings for every test, the doctests included."""
+
+import matplotlib
+import pytest
+from astropy.utils import iers
+from hypothesis import settings
+
+matplotlib.use("agg")
+iers.conf.auto_download = False
+iers.conf.auto_max_age = None
+
+# No deadline: the first example compiles kernels.
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")

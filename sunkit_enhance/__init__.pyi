@@ -1,0 +1,32 @@
+from . import data as data
+from . import eclipse as eclipse
+from ._batch.movie import movie as movie
+from ._batch.process import process as process
+from ._filters._atrous import atrous as atrous
+from ._filters._radial_profile import radial_profile as radial_profile
+from ._filters.achf import achf as achf
+from ._filters.despike import despike as despike
+from ._filters.fnrgf import fnrgf as fnrgf
+from ._filters.guided import guided as guided
+from ._filters.laplacian import laplacian as laplacian
+from ._filters.mgn import mgn as mgn
+from ._filters.nafe import nafe as nafe
+from ._filters.nrgf import nrgf as nrgf
+from ._filters.rhef import rhef as rhef
+from ._filters.sirgraf import sirgraf as sirgraf
+from ._filters.tangential import tangential as tangential
+from ._filters.unsharp import unsharp as unsharp
+from ._filters.variational_contrast import variational_contrast as variational_contrast
+from ._filters.weighted_highpass import weighted_highpass as weighted_highpass
+from ._filters.wow import wow as wow
+from ._geometry.geometry import Geometry as Geometry
+from ._io.load import load as load
+from ._maps.measure import estimate_noise as estimate_noise
+from ._maps.measure import radial_coordinates as radial_coordinates
+from ._maps.provenance import provenance as provenance
+from ._noise.model import NoiseModel as NoiseModel
+from ._viz.compare import compare as compare
+from ._viz.composite import composite as composite
+from ._viz.explore import explore as explore
+
+__version__: str

@@ -1,0 +1,70 @@
+"""The stretched input, and its blend with a filter's result (Auchère et al. 2023, Eq. 19)."""
+
+import math
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from sunkit_enhance import _checks as check
+from sunkit_enhance._kernels.compiler import Plane
+from sunkit_enhance._kernels.statistics import extremes
+from sunkit_enhance._kernels.threads import map_rows
+
+Stretch = Literal["gamma", "log", "asinh", "linear"]
+Limits = tuple[float, float]
+
+_LOG_DECADES = 1000.0
+_ASINH_KNEE = 0.01
+
+
+def check_stretch(stretch: Any, gamma: Any, limits: Any) -> dict[str, Any]:
+    return {
+        "stretch": check.choice("stretch", stretch, get_args(Stretch)),
+        "gamma": check.number("gamma", gamma, 1e-3, 1e3),
+        "limits": check.optional(check.interval, "limits", limits),
+    }
+
+
+def check_blend(blend: Any, stretch: Any, gamma: Any, limits: Any) -> dict[str, Any]:
+    return {"blend": check.number("blend", blend, 0, 1), **check_stretch(stretch, gamma, limits)}
+
+
+def find_limits(data: Plane, limits: Limits | None) -> Limits:
+    """``limits`` if given, else the range of the valid pixels, widened for a constant image."""
+    if limits is not None:
+        return limits
+    low, high = extremes(data)
+    return (low, high) if low < high else (low, low + max(abs(low), 1.0))
+
+
+def stretch_values(values: Plane, stretch: str, gamma: float, limits: Limits) -> Plane:
+    """A stretched copy of a few rows, on 0..1. NaN stays NaN."""
+    low, high = np.clip(limits, -1e30, 1e30).tolist()
+    with np.errstate(over="ignore"):
+        level = values - np.float32(low)
+        level *= np.float32(1 / max(high - low, 1e-30))
+    np.clip(level, 0, 1, out=level)
+    if stretch == "gamma":
+        np.power(level, np.float32(1 / gamma), out=level)
+    elif stretch == "log":
+        level = np.log1p(level * _LOG_DECADES) / math.log1p(_LOG_DECADES)
+    elif stretch == "asinh":
+        level = np.arcsinh(level / _ASINH_KNEE) / math.asinh(1 / _ASINH_KNEE)
+    return level
+
+
+def stretch_in_place(data: Plane, stretch: str, gamma: float, limits: Limits) -> Plane:
+    map_rows(
+        lambda rows: np.copyto(data[rows], stretch_values(data[rows], stretch, gamma, limits)), data.shape
+    )
+    return data
+
+
+def blend_in(result: Plane, data: Plane, blend: float, stretch: str, gamma: float, limits: Limits) -> None:
+    """Make ``result`` (1 − blend)·result + blend·(``data`` stretched)."""
+
+    def mix(rows: slice) -> None:
+        result[rows] *= np.float32(1 - blend)
+        result[rows] += np.float32(blend) * stretch_values(data[rows], stretch, gamma, limits)
+
+    map_rows(mix, result.shape)

@@ -1,0 +1,216 @@
+"""Wavelet-optimized whitening."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from sunkit_enhance import _checks as check
+from sunkit_enhance._geometry.geometry import Geometry
+from sunkit_enhance._kernels import atrous
+from sunkit_enhance._kernels.compiler import Plane
+from sunkit_enhance._kernels.statistics import deviation, sparse_step
+from sunkit_enhance._kernels.threads import map_rows
+from sunkit_enhance._maps.contract import Image, apply, documented
+from sunkit_enhance._maps.frame import Frame
+from sunkit_enhance._maps.method import Method, Outcome
+from sunkit_enhance._noise.model import Noise, NoiseModel, check_noise
+
+from ._atrous import resolve_scales, unit_noise
+from ._stretch import Limits, Stretch, blend_in, check_blend, find_limits
+
+_SMALLEST_PEDESTAL = 0.02  # of a typical pixel
+
+
+@documented
+def wow(
+    image: Image,
+    *,
+    edge_aware: bool = True,
+    denoise: Literal["auto"] | Sequence[float] | None = "auto",
+    noise: Noise | None = None,
+    threshold: Literal["soft", "hard"] = "soft",
+    n_scales: int | None = None,
+    weights: Sequence[float] | None = None,
+    residual_scale: float | None = None,
+    blend: float = 0,
+    stretch: Stretch = "gamma",
+    gamma: float = 2.4,
+    limits: Limits | None = None,
+    mask: Any = None,
+    annulus: Any = None,
+    geometry: Geometry | None = None,
+    channel_axis: int | None = None,
+) -> Image:
+    """
+    Equalise contrast at every scale and place by wavelet-optimized whitening (WOW).
+
+    Each plane wₛ of the `~sunkit_enhance.atrous` transform is divided by the root of its local power
+    Pₛ = hₛ ∗ wₛ², weighted by its significance αₛ, and summed with the residual c::
+
+        result = Σ βₛ·αₛ·wₛ / √Pₛ + β·c / std(c)
+
+    With σₛ the deviation that noise alone gives at scale s, αₛ is max(0, 1 − σₛ²/Pₛ) for ``denoise="auto"``, and
+    erf(abs(wₛ) / (nₛ·σₛ)) for levels nₛ.
+
+    Parameters
+    ----------
+    {image}
+    edge_aware : `bool`
+        Smooth with a bilateral filter, which draws no halo round bright points and edges.
+    denoise : ``"auto"``, sequence of `float` or `None`
+        How to hold the noise down: automatically, not at all, or at levels nₛ such as (5, 2, 1), finest scale
+        first. Scales beyond the levels are not denoised.
+    {noise}
+    threshold : ``"soft"`` or ``"hard"``
+        A hard threshold keeps a coefficient whole or drops it. It is kept above nₛ·σₛ, or with automatic
+        denoising where Pₛ exceeds 2σₛ².
+    n_scales : `int`, optional
+        The number of detail planes. By default round(log₂(shorter side / 5)).
+    weights : sequence of `float`, optional
+        The weights β, finest scale first; one more than ``n_scales`` reaches the residual. The rest are 1.
+    residual_scale : `float`, optional
+        What the residual is divided by, in data units. By default its own deviation; 0 leaves it out.
+    {blend}
+        The whitened image spans about 25 and the stretched one 1, so it takes 0.9 or more to show.
+    {stretch}
+    {shared}
+
+    {returns}
+
+    Notes
+    -----
+    Invalid pixels are bridged by a smooth surface made from the valid ones, so an occulter draws no ring.
+    A constant image gives zeros.
+
+    References
+    ----------
+    Auchère, Soubrié, Pelouze & Buchlin 2023, A&A 670, A66, doi:10.1051/0004-6361/202245345.
+
+    Examples
+    --------
+    >>> import sunkit_enhance
+    >>> aia_map = sunkit_enhance.load(sunkit_enhance.data.AIA_171)
+    >>> result = sunkit_enhance.wow(aia_map)
+    >>> type(result).__name__, result.data.dtype.name
+    ('AIAMap', 'float32')
+    """
+    parameters = {
+        "edge_aware": check.flag("edge_aware", edge_aware),
+        "denoise": _check_denoise(denoise),
+        "noise": check_noise("noise", noise),
+        "threshold": check.choice("threshold", threshold, ("soft", "hard")),
+        "n_scales": check.optional(check.integer, "n_scales", n_scales, 1),
+        "weights": check.optional(check.several, "weights", weights, check.gain),
+        "residual_scale": check.optional(check.number, "residual_scale", residual_scale, 0),
+        **check_blend(blend, stretch, gamma, limits),
+    }
+    if denoise is None and (noise is not None or threshold != "soft"):
+        unused = check.shown("threshold", threshold) if noise is None else check.shown("noise", noise)
+        raise ValueError(f"{unused} has no effect with denoise=None. Leave it out, or set denoise.")
+    method = Method("wow", _whiten, in_data_units=("noise", "limits", "residual_scale"))
+    return apply(method, image, parameters, mask, annulus, geometry, channel_axis)
+
+
+def _check_denoise(denoise: Any) -> str | tuple[float, ...] | None:
+    if denoise is None or (isinstance(denoise, str) and denoise == "auto"):
+        return denoise
+    if isinstance(denoise, str) or not np.iterable(denoise):
+        raise ValueError(
+            f"{check.shown('denoise', denoise)} must be 'auto', None, or levels such as (5, 2, 1)."
+        )
+    return check.several("denoise", denoise, lambda name, level: check.gain(name, level, 0))
+
+
+def _per_scale(
+    name: str, values: tuple[float, ...], count: int, rest: float, n_scales: int
+) -> tuple[float, ...]:
+    if len(values) > count:
+        raise ValueError(
+            f"{check.shown(name, values)} has {len(values)} values, but n_scales={n_scales} takes at most {count}. "
+            "Pass fewer, or raise n_scales."
+        )
+    return values + (rest,) * (count - len(values))
+
+
+def _whiten(
+    frame: Frame,
+    *,
+    edge_aware: bool,
+    denoise: str | tuple[float, ...] | None,
+    noise: Noise | None,
+    threshold: str,
+    n_scales: int | None,
+    weights: tuple[float, ...] | None,
+    residual_scale: float | None,
+    blend: float,
+    stretch: str,
+    gamma: float,
+    limits: Limits | None,
+) -> Outcome:
+    n_scales = resolve_scales(n_scales, frame.data.shape)
+    weights = _per_scale("weights", weights or (), n_scales + 1, 1.0, n_scales)
+    if isinstance(denoise, tuple):
+        levels = _per_scale("denoise", denoise, n_scales, 0.0, n_scales)
+        mode = atrous.LEVEL_SOFT if threshold == "soft" else atrous.LEVEL_HARD
+    else:
+        levels = (float(denoise is not None),) * n_scales
+        mode = atrous.AUTO_SOFT if threshold == "soft" else atrous.AUTO_HARD
+    if denoise is not None and noise is None:
+        noise = frame.find_noise()
+    if blend:
+        limits = find_limits(frame.data, limits)
+
+    image = frame.fill()
+    variance, gain, floor = _noise_terms(noise)
+    if variance is None and gain and isinstance(denoise, tuple):
+        variance = image  # Eq. 14 takes σ from the image itself; automatic denoising from the smoothed one
+    source = np.empty_like(image) if blend or variance is image else image
+    pedestal = _remove_pedestal(image, source)
+    result, smooth = np.zeros(image.shape, np.float32), np.empty_like(image)
+    for scale, (level, weight) in enumerate(zip(levels, weights[:-1], strict=True)):
+        factor = (level * unit_noise(scale, edge_aware)) ** 2
+        how = atrous.Whitening(
+            mode if factor and (gain or floor) else atrous.KEEP,
+            weight,
+            smooth if variance is None else variance,
+            factor * gain,
+            factor * floor,
+            pedestal if variance is None else 0,
+        )
+        atrous.add_scale(source, smooth, result, scale, edge_aware, how)
+        source, smooth = smooth, source
+
+    if residual_scale is None:
+        residual_scale = deviation(source, frame.invalid)
+    _add_residual(result, source, pedestal, weights[-1] / max(residual_scale, 1e-15) if residual_scale else 0)
+    if blend and limits:
+        blend_in(result, image, blend, stretch, gamma, limits)
+    resolved = {"noise": noise, "n_scales": n_scales, "weights": weights, "residual_scale": residual_scale}
+    return Outcome(result, resolved | {"limits": limits})
+
+
+def _noise_terms(noise: Noise | None) -> tuple[Plane | None, float, float]:
+    """Any form of noise as a variance of gain·plane + floor. Without a plane, the intensity stands for it."""
+    if isinstance(noise, np.ndarray):
+        return np.square(noise), 1.0, 0.0
+    gain, read = (noise.gain, noise.read) if isinstance(noise, NoiseModel) else (0.0, noise or 0.0)
+    return None, gain, min(read, 1e18) ** 2
+
+
+def _remove_pedestal(image: Plane, out: Plane) -> float:
+    """A detector's bias would use up the float32 digits that the faintest detail needs."""
+    step = sparse_step(image.shape, 2**12)
+    pedestal = np.percentile(image[::step, ::step], 2, method="lower")
+    if pedestal < _SMALLEST_PEDESTAL:
+        pedestal = np.float32(0)
+    if pedestal or out is not image:
+        map_rows(lambda rows: np.subtract(image[rows], pedestal, out=out[rows]), image.shape)
+    return float(pedestal)
+
+
+def _add_residual(result: Plane, residual: Plane, pedestal: float, factor: float) -> None:
+    def add(rows: slice) -> None:
+        result[rows] += (residual[rows] + np.float32(pedestal)) * np.float32(factor)
+
+    map_rows(add, result.shape)

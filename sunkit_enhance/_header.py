@@ -1,0 +1,46 @@
+"""Read values from headers that may hold anything."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+Header = Mapping[str, Any]
+
+
+def header_number(meta: Header, *keys: str) -> float | None:
+    """The first of ``keys`` that holds a finite number."""
+    for key in keys:
+        value = meta.get(key)
+        if isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
+            return float(value)
+    return None
+
+
+def instrument_label(meta: Header) -> str:
+    """Every keyword that can name the instrument, in one upper-case string."""
+    return " ".join(
+        str(meta.get(key, "")) for key in ("obsrvtry", "telescop", "instrume", "detector")
+    ).upper()
+
+
+def is_helioviewer(meta: Header) -> bool:
+    """Whether the data were stretched to 8 bits for Helioviewer."""
+    return "helioviewer" in meta or any(str(key).lower().startswith("hv_") for key in meta)
+
+
+def exposure_seconds(meta: Header) -> float | None:
+    seconds = header_number(meta, "xposure", "exptime")
+    return seconds if seconds and seconds > 0 else None
+
+
+def count_unit(meta: Header) -> str | None:
+    """``"DN"`` for counts that grow with exposure, ``"DN/s"`` for a count rate, `None` for anything else."""
+    if is_helioviewer(meta):
+        return None
+    unit = str(meta.get("bunit", meta.get("pixlunit", "DN"))).lower().replace(" ", "")
+    unit = unit.removeprefix("corrected").replace("/pixel", "").replace("/pix", "")
+    for count in ("dn", "adu", "counts", "count", "ct", "photons", "photon", "ph"):
+        if unit.startswith(count):
+            return {"": "DN", "/s": "DN/s", "/sec": "DN/s", "s-1": "DN/s"}.get(unit.removeprefix(count))
+    return None

@@ -1,0 +1,1 @@
+"""Compiled loops on float32 arrays, and the threads that run them."""

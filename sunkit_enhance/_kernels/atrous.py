@@ -1,0 +1,242 @@
+"""
+One scale of the à trous transform, whitened and added to the result in the same pass.
+
+Rows are visited ``step`` apart, so each new row shares four of its five neighbours with the last. Rings of five
+rows then hold all that is needed, in cache, at every scale, and no wavelet plane is ever stored.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .compiler import Plane, f32, inline, kernel
+from .special import decay, erf
+from .threads import run_bands
+
+KEEP, AUTO_SOFT, AUTO_HARD, LEVEL_SOFT, LEVEL_HARD, UNWHITENED = range(6)
+
+_BAND = 256  # each band computes four rows of its neighbours' again
+_ROUNDING = f32(1e-7)  # detail below this share of the intensity is float32 rounding, and is not whitened
+_TINY = f32(1e-36)
+_index = np.uintp  # unsigned, so that numba emits no test for a negative index
+
+
+class Whitening(NamedTuple):
+    """
+    What to do with a scale's coefficients. Their noise has the variance ``gain·max(intensity + pedestal, 0)
+    + floor``, and a level is folded into it.
+    """
+
+    mode: int
+    weight: float
+    intensity: Plane
+    gain: float = 0.0
+    floor: float = 0.0
+    pedestal: float = 0.0
+
+
+def add_scale(source: Plane, smooth: Plane, out: Plane, scale: int, edge_aware: bool, how: Whitening) -> None:
+    """Smooth ``source`` into ``smooth``, and add the treated difference to ``out``. ``scale`` counts from 0."""
+    step, height = 2**scale, source.shape[0]
+    period = 2 * height // math.gcd(step, 2 * height)
+    noise = (f32(min(how.gain, 1e20)), f32(min(how.floor, 1e36)), f32(how.pedestal))
+    settings = (how.mode, f32(how.weight), how.intensity, *noise)
+    band = _edge_aware_band if edge_aware else _regular_band
+    run_bands(band, height, min(_BAND, max(32, height // 8)), source, smooth, out, step, period, settings)
+
+
+@inline
+def _mirror(position: int, size: int) -> int:
+    position %= 2 * size
+    return position if position < size else 2 * size - 1 - position
+
+
+@inline
+def _mirror_ends(padded: Plane, width: int, margin: int) -> None:
+    """Fill ``margin`` pixels on each side of the ``width`` in the middle."""
+    for k in range(_index(margin)):
+        # With a margin wider than the row, these reads reach what the loop has already mirrored.
+        padded[_index(margin - 1) - k] = padded[_index(margin) + k]
+        padded[_index(margin + width) + k] = padded[_index(margin + width - 1) - k]
+
+
+@inline
+def _five(row: Plane, x: Any, step: Any) -> tuple[Any, ...]:
+    return (
+        row[x],
+        row[x + step],
+        row[x + _index(2) * step],
+        row[x + _index(3) * step],
+        row[x + _index(4) * step],
+    )
+
+
+@inline
+def _spline(a: Any, b: Any, c: Any, d: Any, e: Any) -> np.float32:
+    """16 times the B3 spline."""
+    return (a + e) + f32(4) * (b + d) + f32(6) * c
+
+
+@inline
+def _smoothed(a: Any, b: Any, c: Any, d: Any, e: Any) -> np.float32:
+    """From differences, so that a constant stays exactly constant."""
+    return c + f32(1 / 16) * ((a - c) + (e - c)) + f32(1 / 4) * ((b - c) + (d - c))
+
+
+@inline
+def _differences(row: Plane, x: Any, step: Any, centre: np.float32) -> tuple[Any, ...]:
+    a, b, c, d, e = _five(row, x, step)
+    return a - centre, b - centre, c - centre, d - centre, e - centre
+
+
+@inline
+def _moments(taps: tuple[Any, ...]) -> tuple[np.float32, np.float32]:
+    a, b, c, d, e = taps
+    return _spline(a, b, c, d, e), _spline(a * a, b * b, c * c, d * d, e * e)
+
+
+@inline
+def _range_weighted(taps: tuple[Any, ...], rate: np.float32) -> tuple[np.float32, np.float32]:
+    a, b, c, d, e = taps
+    p, q, r = decay(a * a * rate), decay(b * b * rate), decay(c * c * rate)
+    s, t = decay(d * d * rate), decay(e * e * rate)
+    return _spline(p * a, q * b, r * c, s * d, t * e), _spline(p, q, r, s, t)
+
+
+@inline
+def _edge_aware_row(ring: Plane, middle: int, step: int, detail: Plane) -> None:
+    """Eqs. 16 to 18, on differences from the centre pixel: Eq. 18 as printed cancels in float32."""
+    r0, r1, r2 = ring[(middle - 2) % 5], ring[(middle - 1) % 5], ring[middle % 5]
+    r3, r4 = ring[(middle + 1) % 5], ring[(middle + 2) % 5]
+    gap = _index(step)
+    for x in range(_index(detail.size)):
+        centre = r2[x + _index(2) * gap]
+        d0, d1 = _differences(r0, x, gap, centre), _differences(r1, x, gap, centre)
+        d2, d3 = _differences(r2, x, gap, centre), _differences(r3, x, gap, centre)
+        d4 = _differences(r4, x, gap, centre)
+        m0, m1, m2, m3, m4 = _moments(d0), _moments(d1), _moments(d2), _moments(d3), _moments(d4)
+        mean = f32(1 / 256) * _spline(m0[0], m1[0], m2[0], m3[0], m4[0])
+        variance = f32(1 / 256) * _spline(m0[1], m1[1], m2[1], m3[1], m4[1]) - mean * mean
+        rate = f32(0.5) / (abs(variance) + _TINY)
+        w0, w1, w2 = _range_weighted(d0, rate), _range_weighted(d1, rate), _range_weighted(d2, rate)
+        w3, w4 = _range_weighted(d3, rate), _range_weighted(d4, rate)
+        detail[x] = -_spline(w0[0], w1[0], w2[0], w3[0], w4[0]) / _spline(w0[1], w1[1], w2[1], w3[1], w4[1])
+
+
+@inline
+def _regular_row(source: Plane, position: int, step: int, padded: Plane, detail: Plane) -> None:
+    """Eqs. 4 and 5, down the columns and then along the row."""
+    height, width = source.shape
+    r0, r1 = source[_mirror(position - 2 * step, height)], source[_mirror(position - step, height)]
+    r2 = source[_mirror(position, height)]
+    r3, r4 = source[_mirror(position + step, height)], source[_mirror(position + 2 * step, height)]
+    middle = padded[2 * step :]
+    for x in range(width):
+        middle[x] = _smoothed(r0[x], r1[x], r2[x], r3[x], r4[x])
+    _mirror_ends(padded, width, 2 * step)
+    for at in range(_index(width)):
+        a, b, c, d, e = _five(padded, at, _index(step))
+        detail[at] = r2[at] - _smoothed(a, b, c, d, e)
+
+
+@kernel
+def _whiten_row(
+    details: Plane,
+    middle: int,
+    y: int,
+    step: int,
+    padded: Plane,
+    planes: tuple[Plane, ...],
+    settings: tuple[Any, ...],
+) -> None:
+    """Eqs. 8 and 15, for the row of coefficients in the ``middle`` of the ring."""
+    mode, weight, intensity, gain, floor, pedestal = settings
+    source, smooth, out = planes[0][y], planes[1][y], planes[2][y]
+    w0, w1, w = details[(middle - 2) % 5], details[(middle - 1) % 5], details[middle % 5]
+    w3, w4 = details[(middle + 1) % 5], details[(middle + 2) % 5]
+    width, level, inner = out.size, intensity[y], padded[2 * step :]
+    for x in range(width):
+        smooth[x] = source[x] - w[x]
+    for x in range(width):
+        inner[x] = _spline(w0[x] * w0[x], w1[x] * w1[x], w[x] * w[x], w3[x] * w3[x], w4[x] * w4[x])
+    _mirror_ends(padded, width, 2 * step)
+    gap, count = _index(step), _index(width)
+    if mode == UNWHITENED:
+        for x in range(width):
+            out[x] += w[x]
+    elif mode == KEEP:
+        for at in range(count):
+            out[at] += weight * w[at] / np.sqrt(_power(padded, at, gap, source[at]))
+    elif mode <= AUTO_HARD:
+        for at in range(count):
+            power = _power(padded, at, gap, source[at])
+            share = max(f32(1) - (gain * max(level[at] + pedestal, f32(0)) + floor) / power, f32(0))
+            share = share if mode == AUTO_SOFT else f32(share > f32(0.5))
+            out[at] += weight * share * w[at] / np.sqrt(power)
+    else:
+        for at in range(count):
+            ratio = abs(w[at]) / np.sqrt(gain * max(level[at] + pedestal, f32(0)) + floor + _TINY)
+            share = erf(ratio) if mode == LEVEL_SOFT else f32(ratio > f32(1))
+            out[at] += weight * share * w[at] / np.sqrt(_power(padded, at, gap, source[at]))
+
+
+@inline
+def _power(padded: Plane, x: Any, step: Any, intensity: np.float32) -> np.float32:
+    a, b, c, d, e = _five(padded, x, step)
+    rounding = _ROUNDING * intensity
+    return f32(1 / 256) * _spline(a, b, c, d, e) + (rounding * rounding + _TINY)
+
+
+# Stepping through the mirrored image comes back to its start after ``period`` rows. The chains that start at rows
+# 0, 1, 2, ... hold every row once among their first ``height`` links, which a band names by ``start`` and ``stop``.
+
+
+@kernel
+def _regular_band(
+    source: Plane,
+    smooth: Plane,
+    out: Plane,
+    step: int,
+    period: int,
+    settings: tuple[Any, ...],
+    start: int,
+    stop: int,
+) -> None:
+    height, width = source.shape
+    details, padded = np.empty((5, width), np.float32), np.empty(width + 4 * step, np.float32)
+    for chain in range(start // period, (stop - 1) // period + 1):
+        first, last = max(start - chain * period, 0), min(stop - chain * period, period)
+        for link in range(first - 2, last + 2):
+            _regular_row(source, chain + link * step, step, padded, details[link % 5])
+            if link - 2 >= first:
+                y = _mirror(chain + (link - 2) * step, height)
+                _whiten_row(details, link - 2, y, step, padded, (source, smooth, out), settings)
+
+
+@kernel
+def _edge_aware_band(
+    source: Plane,
+    smooth: Plane,
+    out: Plane,
+    step: int,
+    period: int,
+    settings: tuple[Any, ...],
+    start: int,
+    stop: int,
+) -> None:
+    height, width = source.shape
+    details, padded = np.empty((5, width), np.float32), np.empty(width + 4 * step, np.float32)
+    rows = np.empty((5, width + 4 * step + 16), np.float32)  # the spare pixels keep rows off one cache set
+    for chain in range(start // period, (stop - 1) // period + 1):
+        first, last = max(start - chain * period, 0), min(stop - chain * period, period)
+        for link in range(first - 4, last + 4):
+            row, inner = source[_mirror(chain + link * step, height)], rows[link % 5, 2 * step :]
+            for x in range(width):
+                inner[x] = row[x]
+            _mirror_ends(rows[link % 5], width, 2 * step)
+            if link >= first:
+                _edge_aware_row(rows, link - 2, step, details[(link - 2) % 5])
+            if link - 4 >= first:
+                y = _mirror(chain + (link - 4) * step, height)
+                _whiten_row(details, link - 4, y, step, padded, (source, smooth, out), settings)

@@ -1,0 +1,129 @@
+"""The contract that every filter keeps: unwrap once, compute, wrap once."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .field import check_annulus, check_geometry
+from .frame import NoValidPixelError
+from .method import Call, Method, Product
+from .provenance import Step
+from .series import Anchor, InSeries, mean_rate, run_follower, run_reference, typical_index
+from .source import Source, is_lazy, split
+from .wrap import wrap
+
+Image = TypeVar("Image")
+Filter = TypeVar("Filter", bound=Callable[..., Any])
+
+_SHARED_DOCS = {
+    "image": """\
+image : `~sunpy.map.GenericMap`, `~sunpy.map.MapSequence` or array
+    An image, or a stack of frames along the first axis. It is not changed.""",
+    "blend": """\
+blend : `float`
+    The weight, 0 to 1, of the stretched input in the result.""",
+    "stretch": """\
+stretch : ``"gamma"``, ``"log"``, ``"asinh"`` or ``"linear"``
+    How the input is stretched, once ``limits`` have brought it to 0..1.
+gamma : `float`
+    The gamma stretch raises the input to the power 1/gamma.
+limits : `tuple` of `float`, optional
+    The input range (low, high) that is mapped to 0..1. By default that of the valid pixels.""",
+    "noise": """\
+noise : `float`, array or `~sunkit_enhance.NoiseModel`, optional
+    The deviation of the noise, in data units. By default `~sunkit_enhance.estimate_noise` finds it.""",
+    "shared": """\
+mask : array of `bool`, optional
+    True where a pixel is invalid, in addition to NaN, fill values and the Map's own mask.
+annulus : `tuple`, optional
+    The usable field (inner, outer), in solar radii. `None` at either end takes the default, which follows the
+    instrument's occulter and field stop; ``(0, np.inf)`` takes the whole frame.
+geometry : `~sunkit_enhance.Geometry`, optional
+    Where the Sun is. It overrides the header, and gives an array a geometry.
+channel_axis : `int`, optional
+    The axis of a colour array's channels. Brightness is filtered and hue kept.""",
+    "returns": """\
+Returns
+-------
+`~sunpy.map.GenericMap`, `~sunpy.map.MapSequence` or array
+    The same kind as ``image``, in float32, with NaN at invalid pixels.""",
+}
+
+
+def documented(function: Filter) -> Filter:
+    """Replace each docstring line such as ``{shared}`` by the text that all filters share."""
+    if function.__doc__:
+        lines = inspect.cleandoc(function.__doc__).split("\n")
+        function.__doc__ = "\n".join(_SHARED_DOCS[line[1:-1]] if line[:1] == "{" else line for line in lines)
+    return function
+
+
+def apply(
+    method: Method,
+    image: Any,
+    parameters: dict[str, Any],
+    mask: Any,
+    annulus: Any,
+    geometry: Any,
+    channel_axis: Any,
+) -> Any:
+    """Run ``method``, with ``parameters`` that the filter has checked, on any kind of image."""
+    call = Call(method, parameters, check_annulus(annulus), check_geometry(geometry))
+    streamed = isinstance(image, InSeries)
+    sources, join = split(
+        image.image if streamed else image, mask, channel_axis, keeps_unit=method.keeps_unit
+    )
+    shared = {"mask": None if mask is None else _shape_only(mask), "geometry": geometry, "channel_axis": None}
+
+    if not streamed and any(is_lazy(source.data) for source in sources):
+        return join(_lazy(call, sources, shared))
+
+    products, anchor = _run_all(call, sources, image.anchor if streamed else None)
+    result = join(
+        [_wrapped(method, source, product, shared) for source, product in zip(sources, products, strict=True)]
+    )
+    return (result, anchor) if streamed else result
+
+
+def _shape_only(mask: Any) -> Any:
+    return np.broadcast_to(False, np.shape(mask))
+
+
+def _run_all(call: Call, sources: list[Source], anchor: Anchor | None) -> tuple[list[Product], Anchor]:
+    products: dict[int, Product] = {}
+    if anchor is None:
+        reference = typical_index(len(sources), lambda index: mean_rate(sources[index]))
+        products[reference], anchor = run_reference(call, sources[reference])
+    for index, source in enumerate(sources):
+        if index not in products:
+            try:
+                products[index] = run_follower(call, source, anchor)
+            except NoValidPixelError as error:
+                if len(sources) == 1:
+                    raise
+                raise NoValidPixelError(f"Frame {index} of the {error}") from None
+    return [products[index] for index in range(len(sources))], anchor
+
+
+def _wrapped(method: Method, source: Source, product: Product, shared: dict[str, Any]) -> Any:
+    if source.smap is None:
+        return product.data
+    step = Step(method.name, product.parameters | {"annulus": product.annulus} | shared, product.results)
+    mask = np.zeros(source.shape, bool) if product.invalid is None else product.invalid
+    return wrap(source.smap, product.data, mask, step, product.shown, keeps_unit=method.keeps_unit)
+
+
+def _lazy(call: Call, sources: list[Source], shared: dict[str, Any]) -> list[Any]:
+    """What the data would resolve is not known yet, so the provenance leaves it open."""
+    from .lazy import lazy_results  # dask is optional
+
+    results = []
+    for source, data in zip(sources, lazy_results(call, sources), strict=True):
+        field = call.field_of(source)
+        step = Step(call.method.name, call.in_pixels(field) | {"annulus": field.resolved_annulus} | shared)
+        if source.smap is not None:
+            data = wrap(source.smap, data, np.isnan(data), step, None, keeps_unit=call.method.keeps_unit)
+        results.append(data)
+    return results

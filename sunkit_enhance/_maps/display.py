@@ -1,0 +1,65 @@
+"""How a result is shown: linear between two percentiles, in the instrument's colours, invalid pixels black."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
+from sunpy.map import GenericMap
+
+from sunkit_enhance._header import header_number
+from sunkit_enhance._kernels.statistics import extremes, tail_percentiles
+
+Range = tuple[float, float]
+RANGE_KEYS = ("enh_vmin", "enh_vmax")
+
+
+def display_range(data: Any) -> Range:
+    """The 0.1 and 99.9 percentiles, widened if they meet."""
+    plane = np.asarray(np.ma.filled(np.ma.asarray(data, np.float32), np.nan))
+    plane = plane.reshape(len(plane), -1)
+    low, high = tail_percentiles(plane, 0.1)
+    if low == high:
+        low, high = extremes(plane)
+    if low == high:
+        return low - max(abs(low), 1), high + max(abs(high), 1)
+    return (low, high) if low < high else (0.0, 1.0)
+
+
+class DisplayNorm(Normalize):
+    """
+    A linear norm whose range is only a default.
+
+    `~sunpy.map.GenericMap.plot` works on a deep copy of the norm, and refuses ``vmin``, ``vmax`` and
+    ``clip_interval`` if that has a range. So a copy starts with none, and takes it up when it is drawn.
+    """
+
+    _default: Range | None = None
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "DisplayNorm":
+        copy = DisplayNorm(clip=self.clip)
+        copy._default = self._default if self.vmin is None or self.vmax is None else (self.vmin, self.vmax)
+        return copy
+
+    def autoscale_None(self, A: Any) -> None:
+        if not self.scaled():
+            low, high = self._default or display_range(np.atleast_2d(A))
+            self.vmin = low if self.vmin is None else self.vmin
+            self.vmax = high if self.vmax is None else self.vmax
+
+
+def result_colours(cmap: str | Colormap) -> Colormap:
+    found = mpl.colormaps.get(cmap, mpl.colormaps["gray"]) if isinstance(cmap, str) else cmap
+    colours = found(np.arange(found.N))
+    last = int(np.argmax((colours == colours[-1]).all(axis=1)))
+    if 0 < last < 0.75 * found.N:
+        # COR2's table is white from 40 % up, and would burn out most of a linear picture.
+        found = LinearSegmentedColormap.from_list(found.name, colours[: last + 1], found.N)
+    return found.with_extremes(bad="black")
+
+
+def style_result(smap: GenericMap, cmap: str | Colormap | None = None) -> None:
+    """Set the plot settings of a fresh or reloaded result. With no range in the header, drawing finds one."""
+    low, high = (header_number(smap.meta, key) for key in RANGE_KEYS)
+    smap.plot_settings["norm"] = DisplayNorm(low, high)
+    smap.plot_settings["cmap"] = result_colours(cmap or smap.plot_settings.get("cmap") or "gray")

@@ -1,0 +1,156 @@
+"""Write each step into ``HISTORY``, and read the steps back. The format is described in docs/formats.rst."""
+
+import json
+import re
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from sunpy.map import GenericMap
+
+from sunkit_enhance._geometry.geometry import Geometry, Sky
+from sunkit_enhance._geometry.projection import Projection
+from sunkit_enhance._header import Header
+from sunkit_enhance._noise.model import NoiseModel
+from sunkit_enhance._version import __version__
+
+FORMAT = 1
+_CARD_WIDTH = 72
+_PARAMETER, _RESULT, _CONTINUED = "sunkit_enhance:   ", "sunkit_enhance: > ", "sunkit_enhance: + "
+_END = "sunkit_enhance: end"
+_START = re.compile(r"sunkit_enhance: format (\d{1,9}) (\S+) (\S+)")
+_UNITS = {"deg": u.deg, "R_sun": u.R_sun}
+
+
+@dataclass(frozen=True)
+class Step:
+    """One call that made a Map: ``results`` holds what it measured, which are not arguments."""
+
+    name: str
+    parameters: dict[str, Any]
+    results: dict[str, Any] = field(default_factory=dict)
+    version: str = __version__
+
+
+def provenance(smap: GenericMap) -> list[Step]:
+    """
+    List the steps that made a Map, oldest first.
+
+    Parameters
+    ----------
+    smap : `~sunpy.map.GenericMap`
+        A result, fresh or read from a file. Any other Map has no steps.
+
+    Returns
+    -------
+    `list`
+        Each step has the filter's ``name``, the package's ``version``, the ``parameters`` as they were resolved,
+        and a dictionary of ``results`` that the filter measured.
+        ``getattr(sunkit_enhance, step.name)(original, **step.parameters)`` repeats the step bit for bit,
+        unless a parameter was an array: only an array's shape is recorded.
+
+    Examples
+    --------
+    >>> import sunkit_enhance
+    >>> result = sunkit_enhance.wow(sunkit_enhance.load(sunkit_enhance.data.AIA_171))
+    >>> (step,) = sunkit_enhance.provenance(result)
+    >>> step.name, step.parameters["n_scales"]
+    ('wow', 8)
+    """
+    if not isinstance(smap, GenericMap):
+        raise TypeError(
+            f"provenance needs a Map, not {type(smap).__name__}. An array has no header; for a MapSequence, "
+            "pass one of its Maps."
+        )
+    return read_steps(smap.meta)
+
+
+def history_lines(meta: Header) -> list[str]:
+    history = meta.get("history") or ""
+    lines = history.split("\n") if isinstance(history, str) else [str(line) for line in history]
+    return [] if lines == [""] else lines
+
+
+def with_step(meta: Header, step: Step) -> str:
+    """The ``HISTORY`` of ``meta``, followed by ``step``."""
+    lines = [*history_lines(meta), f"sunkit_enhance: format {FORMAT} {step.name} {step.version}"]
+    room = _CARD_WIDTH - len(_CONTINUED)
+    for prefix, values in ((_PARAMETER, step.parameters), (_RESULT, step.results)):
+        for name, value in values.items():
+            # FITS drops a space that ends a card, so the text holds none.
+            text = f"{name}={json.dumps(_encoded(value), separators=(',', ':'))}".replace(" ", r"\u0020")
+            lines += [
+                (_CONTINUED if at else prefix) + text[at : at + room] for at in range(0, len(text), room)
+            ]
+    return "\n".join([*lines, _END])
+
+
+def read_steps(meta: Header) -> list[Step]:
+    steps = []
+    lines = (line.rstrip() for line in history_lines(meta))
+    for line in lines:
+        if not (start := _START.fullmatch(line)):
+            continue
+        if int(start[1]) > FORMAT:
+            raise ValueError(
+                f"The header's provenance has format {start[1]}, from sunkit_enhance {start[3]}. "
+                f"This version reads up to format {FORMAT}: upgrade sunkit-enhance."
+            )
+        try:
+            steps.append(_read_step(Step(start[2], {}, {}, start[3]), lines))
+        except (ValueError, TypeError, LookupError, RecursionError, OverflowError) as error:
+            raise ValueError(f"The provenance of {start[2]!r} in HISTORY is damaged: {error}") from None
+    return steps
+
+
+def _read_step(step: Step, lines: Any) -> Step:
+    entries: list[tuple[dict[str, Any], list[str]]] = []
+    for line in lines:
+        prefix, text = line[: len(_CONTINUED)], line[len(_CONTINUED) :]
+        if line == _END:
+            for values, pieces in entries:
+                name, _, encoded = "".join(pieces).partition("=")
+                values[name] = _decoded(json.loads(encoded))
+            return step
+        if prefix == _CONTINUED:
+            entries[-1][1].append(text)
+        elif prefix in (_PARAMETER, _RESULT):
+            entries.append((step.parameters if prefix == _PARAMETER else step.results, [text]))
+        else:
+            break
+    raise ValueError("its last line is missing")
+
+
+def _encoded(value: Any) -> Any:
+    if isinstance(value, Geometry):
+        fields = asdict(value)
+        return {"Geometry": {name.lstrip("_"): item for name, item in fields.items() if item is not None}}
+    if isinstance(value, NoiseModel):
+        return {"NoiseModel": asdict(value)}
+    if isinstance(value, u.Quantity):
+        name = next(name for name, unit in _UNITS.items() if value.unit.is_equivalent(unit))
+        return {"Quantity": [value.to_value(_UNITS[name]).tolist(), name]}
+    if isinstance(value, np.generic):
+        return value.item()
+    if hasattr(value, "shape"):
+        return f"<array:{'x'.join(map(str, value.shape))}>"
+    return [_encoded(item) for item in value] if isinstance(value, tuple | list) else value
+
+
+def _decoded(value: Any) -> Any:
+    match value:
+        case {"Geometry": {"sky": {"projection": dict(projection), **sky}, **fields}}:
+            projection = Projection(**{name: _decoded(item) for name, item in projection.items()})
+            return Geometry(
+                **fields, _sky=Sky(projection, **{name: _decoded(item) for name, item in sky.items()})
+            )
+        case {"Geometry": dict(fields)}:
+            return Geometry(**fields)
+        case {"NoiseModel": dict(fields)}:
+            return NoiseModel(**fields)
+        case {"Quantity": [amount, str(unit)]}:
+            return np.asarray(amount, float) * _UNITS[unit]
+        case list():
+            return tuple(_decoded(item) for item in value)
+    return value

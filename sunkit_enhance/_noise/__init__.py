@@ -1,0 +1,1 @@
+"""The noise model, the table of detectors, and estimation from the data."""

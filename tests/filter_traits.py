@@ -1,0 +1,34 @@
+"""What the tests that run over every filter need to know of each."""
+
+import inspect
+
+import numpy as np
+import pytest
+import sunpy.map
+from scenes import with_data
+
+from sunkit_enhance._filters import filter_names, get_filter
+
+NAMES = filter_names()
+KEEPS_UNIT = {"despike"}
+STARTS_AT_LIMB = {"achf", "fnrgf", "nrgf", "sirgraf", "tangential"}
+NEEDS_GEOMETRY = STARTS_AT_LIMB | {"rhef"}
+TAKES_SEQUENCE = {"sirgraf"}
+
+every_filter = pytest.mark.parametrize("name", NAMES)
+single_image_filters = pytest.mark.parametrize("name", [name for name in NAMES if name not in TAKES_SEQUENCE])
+
+
+def parameters_of(name):
+    return dict(list(inspect.signature(get_filter(name)).parameters.items())[1:])
+
+
+def enhance(name, image, **parameters):
+    """Filter one image. For a filter of sequences, a dimmer frame goes with it."""
+    if name not in TAKES_SEQUENCE:
+        return get_filter(name)(image, **parameters)
+    if isinstance(image, sunpy.map.GenericMap):
+        dimmer = with_data(image, image.data.astype(float) / 2, image.mask)
+        return get_filter(name)(sunpy.map.MapSequence([image, dimmer], sortby=None), **parameters)[0]
+    stack = np.ma.stack if np.ma.isMaskedArray(image) else np.stack
+    return get_filter(name)(stack([image, image.astype(float) / 2]), **parameters)[0]
