@@ -1,7 +1,5 @@
 """The contract that every filter keeps: unwrap once, compute, wrap once."""
 
-import inspect
-from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,53 +9,13 @@ from .frame import NoValidPixelError
 from .method import Call, Method, Product
 from .provenance import Step
 from .series import Anchor, InSeries, mean_rate, run_follower, run_reference, typical_index
+from .shared_docs import documented
 from .source import Source, is_lazy, split
 from .wrap import wrap
 
+__all__ = ["Image", "apply", "documented"]
+
 Image = TypeVar("Image")
-Filter = TypeVar("Filter", bound=Callable[..., Any])
-
-_SHARED_DOCS = {
-    "image": """\
-image : `~sunpy.map.GenericMap`, `~sunpy.map.MapSequence` or array
-    An image, or a stack of frames along the first axis. It is not changed.""",
-    "blend": """\
-blend : `float`
-    The weight, 0 to 1, of the stretched input in the result.""",
-    "stretch": """\
-stretch : ``"gamma"``, ``"log"``, ``"asinh"`` or ``"linear"``
-    How the input is stretched, once ``limits`` have brought it to 0..1.
-gamma : `float`
-    The gamma stretch raises the input to the power 1/gamma.
-limits : `tuple` of `float`, optional
-    The input range (low, high) that is mapped to 0..1. By default that of the valid pixels.""",
-    "noise": """\
-noise : `float`, array or `~sunkit_enhance.NoiseModel`, optional
-    The deviation of the noise, in data units. By default `~sunkit_enhance.estimate_noise` finds it.""",
-    "shared": """\
-mask : array of `bool`, optional
-    True where a pixel is invalid, in addition to NaN, fill values and the Map's own mask.
-annulus : `tuple`, optional
-    The usable field (inner, outer), in solar radii. `None` at either end takes the default, which follows the
-    instrument's occulter and field stop; ``(0, np.inf)`` takes the whole frame.
-geometry : `~sunkit_enhance.Geometry`, optional
-    Where the Sun is. It overrides the header, and gives an array a geometry.
-channel_axis : `int`, optional
-    The axis of a colour array's channels. Brightness is filtered and hue kept.""",
-    "returns": """\
-Returns
--------
-`~sunpy.map.GenericMap`, `~sunpy.map.MapSequence` or array
-    The same kind as ``image``, in float32, with NaN at invalid pixels.""",
-}
-
-
-def documented(function: Filter) -> Filter:
-    """Replace each docstring line such as ``{shared}`` by the text that all filters share."""
-    if function.__doc__:
-        lines = inspect.cleandoc(function.__doc__).split("\n")
-        function.__doc__ = "\n".join(_SHARED_DOCS[line[1:-1]] if line[:1] == "{" else line for line in lines)
-    return function
 
 
 def apply(
