@@ -1,0 +1,95 @@
+"""Turn a result into the pixels of a picture, top row first."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import Colormap, Normalize
+from numpy.typing import NDArray
+from sunpy.map import GenericMap
+
+from sunkit_enhance._kernels.threads import map_rows
+from sunkit_enhance._maps.display import Range, display_range, result_colours
+
+
+def plain_pixels(result: Any) -> NDArray[Any]:
+    """The data of one Map or array, in the order of rows that it holds, with NaN where it is masked."""
+    if isinstance(result, GenericMap):
+        data, mask = np.asarray(result.data), result.mask
+    elif isinstance(result, np.ndarray):
+        data, mask = np.asarray(result), np.ma.getmask(result)
+    else:
+        raise TypeError(f"result must be one Map or an array, not {type(result).__name__}.")
+    is_image = data.ndim == 2 or (data.ndim == 3 and data.shape[-1] in (3, 4))
+    if not is_image or not data.size or data.dtype.kind not in "biuf":
+        raise ValueError(
+            f"result has shape {data.shape} and dtype {data.dtype}. It must be one image of real numbers: "
+            "(y, x), or (y, x, channel) with 3 or 4 channels."
+        )
+    data = data if data.dtype.kind == "f" and data.itemsize >= 4 else data.astype(np.float32)
+    return np.where(np.asarray(mask, bool), np.nan, data) if mask is not None and np.any(mask) else data
+
+
+def picture_range(pixels: NDArray[Any]) -> Range:
+    """The values to show as black and white. A filter has brought most colour results to 0..1 already."""
+    if pixels.ndim == 3:
+        pixels = pixels[..., :3]
+        if not ((pixels < 0) | (pixels > 1)).any():
+            return 0.0, 1.0
+    return display_range(pixels)
+
+
+def render(result: Any, shown: Range | None = None, dtype: type = np.uint8) -> NDArray[Any]:
+    """
+    A Map as RGB in its own colours; an array as grey, RGB or RGBA. Invalid pixels are black.
+
+    ``shown`` overrides the result's own display range.
+    """
+    pixels = plain_pixels(result)
+    white: int = np.iinfo(dtype).max
+    if not isinstance(result, GenericMap):
+        return _render_array(pixels, Normalize(*(shown or picture_range(pixels))), white).astype(dtype)
+    pixels = pixels[::-1]
+    norm = Normalize(*shown) if shown else _own_norm(result, pixels)
+    table = _colour_table(result_colours(result.plot_settings.get("cmap") or "gray"), white).astype(dtype)
+    picture = np.empty((*pixels.shape, 3), dtype)
+
+    def paint(rows: slice) -> None:
+        levels = _levels(pixels[rows], norm, white)
+        levels[~np.isfinite(pixels[rows])] = white + 1
+        np.take(table, levels, axis=0, out=picture[rows], mode="clip")
+
+    map_rows(paint, pixels.shape)
+    return picture
+
+
+def _own_norm(smap: GenericMap, pixels: NDArray[Any]) -> Normalize:
+    norm = copy.deepcopy(smap.plot_settings.get("norm")) or Normalize()
+    norm.autoscale_None(np.ma.masked_invalid(pixels, copy=False))
+    return norm
+
+
+def _levels(pixels: NDArray[Any], norm: Normalize, white: int) -> NDArray[np.int32]:
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        shares = np.ma.filled(norm(np.clip(pixels, norm.vmin, norm.vmax)), 0)
+    return np.rint(np.clip(np.nan_to_num(shares), 0, 1) * white).astype(np.int32)
+
+
+def _colour_table(cmap: Colormap, white: int) -> NDArray[Any]:
+    """A colour for every level, between the map's own if there are more levels; then black."""
+    colours = cmap(np.arange(cmap.N))[:, :3]
+    places = np.linspace(0, cmap.N - 1, white + 1)
+    table = np.stack([np.interp(places, np.arange(cmap.N), channel) for channel in colours.T], axis=-1)
+    return np.rint(np.vstack([table, [0, 0, 0]]) * white)
+
+
+def _render_array(pixels: NDArray[Any], norm: Normalize, white: int) -> NDArray[np.int32]:
+    levels = _levels(pixels, norm, white)
+    valid = np.isfinite(pixels)
+    if pixels.ndim == 3:
+        valid = valid.all(axis=-1)
+        if pixels.shape[-1] == 4:
+            opaque = pixels[..., 3].max(where=valid, initial=1)
+            levels[..., 3] = _levels(pixels[..., 3], Normalize(0, opaque), white)
+    levels[~valid] = 0
+    return levels

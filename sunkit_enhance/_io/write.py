@@ -1,0 +1,177 @@
+"""Write a result as FITS or as a picture."""
+
+import io
+import math
+import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+from astropy.io import fits
+from PIL import Image, JpegImagePlugin, PngImagePlugin
+from sunpy.map import GenericMap
+
+from sunkit_enhance._header import Header
+from sunkit_enhance._maps.display import Range
+
+from .atomic import atomic_path, refuse_existing
+from .render import plain_pixels, render
+
+FORMATS = {
+    ".fits": "fits",
+    ".fit": "fits",
+    ".fts": "fits",
+    ".png": "png",
+    ".jpg": "jpeg",
+    ".jpeg": "jpeg",
+    ".tif": "tiff",
+    ".tiff": "tiff",
+}
+_NOTE_KEY = "ENH_JOB"
+_LONGEST_JPEG_SIDE = 65_500
+# The writer sets these from the data. Inherited values would describe another file.
+_STRUCTURAL = re.compile(
+    r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|[PG]COUNT|GROUPS|TFIELDS|BSCALE|BZERO|BLANK|CHECKSUM|DATASUM"
+    rf"|END|CONTINUE|KEYCOMMENTS|{_NOTE_KEY}|"
+)
+
+
+def format_of(path: Path) -> str:
+    if path.suffix.lower() not in FORMATS:
+        raise ValueError(f"{path} has no suffix that names a format. Use one of {', '.join(FORMATS)}.")
+    return FORMATS[path.suffix.lower()]
+
+
+def write_result(
+    result: Any,
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    shown: Range | None = None,
+    note: str | None = None,
+) -> None:
+    """
+    Write one Map or array, whole or not at all. The suffix picks FITS, PNG, JPEG or 16-bit TIFF.
+
+    An array has its top row first, and colour on its last axis. ``shown`` overrides a picture's display range.
+    ``note`` is ASCII text to keep in the file, for `read_note`.
+    """
+    path = Path(path)
+    kind = format_of(path)
+    refuse_existing(path, overwrite)
+    # Encoded in memory: on a full disk the libraries raise errors that name neither the file nor the cause.
+    encoded = io.BytesIO()
+    if kind == "fits":
+        _encode_fits(result, encoded, note)
+    elif kind == "tiff":
+        _encode_tiff(render(result, shown, np.uint16), encoded, note)
+    else:
+        _encode_picture(render(result, shown), encoded, kind, note)
+    with atomic_path(path, overwrite=overwrite) as partial:
+        partial.write_bytes(encoded.getbuffer())
+
+
+def read_note(path: Path) -> str | None:
+    """The note that `write_result` kept in a file, without reading its pixels. `None` for any other file."""
+    with suppress(Exception), path.open("rb") as stream:  # the file may hold anything
+        match format_of(path):
+            case "fits":
+                return _fits_note(stream)
+            case "tiff":
+                with tifffile.TiffFile(stream) as tiff:
+                    return tiff.pages.first.description or None
+            case "png":
+                return PngImagePlugin.PngImageFile(stream).info.get(_NOTE_KEY)
+            case _:
+                return JpegImagePlugin.JpegImageFile(stream).info["comment"].decode("ascii")
+    return None
+
+
+def _fits_note(stream: BinaryIO) -> str | None:
+    """astropy would warn of whatever is odd in the other cards."""
+    cards = b""
+    while (card := stream.read(80)).strip() and not card.startswith(b"END ") and card.isascii():
+        if card.startswith(b"CONTINUE" if cards else _NOTE_KEY.encode()):
+            cards += card
+        elif cards:
+            break
+    return fits.Card.fromstring(cards.decode()).value if cards else None
+
+
+def _encode_tiff(pixels: Any, stream: BinaryIO, note: str | None) -> None:
+    tifffile.imwrite(
+        stream,
+        pixels,
+        photometric="rgb" if pixels.ndim == 3 else "minisblack",
+        extrasamples=["unassalpha"] if pixels.shape[2:] == (4,) else None,
+        description=note,
+        metadata=None,
+    )
+
+
+def _encode_picture(pixels: Any, stream: BinaryIO, kind: str, note: str | None) -> None:
+    if kind == "png":
+        text = PngImagePlugin.PngInfo()
+        if note:
+            text.add_text(_NOTE_KEY, note)
+        Image.fromarray(pixels).save(stream, "PNG", pnginfo=text, compress_level=3)
+        return
+    if max(pixels.shape) > _LONGEST_JPEG_SIDE:
+        raise ValueError(f"JPEG holds at most {_LONGEST_JPEG_SIDE} pixels a side. Use PNG or TIFF.")
+    picture = Image.fromarray(pixels[..., :3] if pixels.ndim == 3 else pixels)
+    picture.save(stream, "JPEG", quality=95, subsampling=0, comment=note or "")
+
+
+def _encode_fits(result: Any, stream: BinaryIO, note: str | None) -> None:
+    data = plain_pixels(result)
+    if not isinstance(result, GenericMap):
+        data = np.moveaxis(data[::-1], -1, 0) if data.ndim == 3 else data[::-1]
+    # Given native bytes, astropy would swap them in place, in the caller's array.
+    hdu = fits.PrimaryHDU(np.ascontiguousarray(data, data.dtype.newbyteorder(">")))
+    if note:
+        hdu.header[_NOTE_KEY] = note
+    if isinstance(result, GenericMap):
+        hdu.header.extend(_cards(result.meta), strip=False, end=True)
+    hdu.writeto(stream, output_verify="ignore")
+
+
+def _cards(meta: Header) -> Iterator[fits.Card]:
+    """The cards that FITS can hold. Unlike sunpy's writer this keeps long keywords, and warns of nothing."""
+    comments = meta.get("keycomments") or {}
+    for key, value in meta.items():
+        key = str(key).upper()
+        if key in ("HISTORY", "COMMENT", "HV_COMMENT"):
+            lines = value if isinstance(value, list | tuple) else str(value).split("\n")
+            keyword = key.removeprefix("HV_")
+            yield from (fits.Card(keyword, _ascii(line)) for line in lines if value)
+        elif not _STRUCTURAL.fullmatch(key) and (card := _card(key, value, _ascii(comments.get(key, "")))):
+            yield card
+
+
+def _card(key: str, value: Any, comment: str) -> fits.Card | None:
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    if isinstance(value, fits.card.Undefined):
+        value = None
+    if not isinstance(value, int | float | complex | None):
+        value = _ascii(value)
+    if not re.fullmatch(r"[A-Z0-9_-]{1,8}", key):
+        # A long keyword's value cannot go on over several cards.
+        if not re.fullmatch(r"[A-Z0-9_.-]+( [A-Z0-9_.-]+)*", key) or len(f"{key}{value!r}") > 60:
+            return None
+        return fits.Card(f"HIERARCH {key}", value)
+    card = fits.Card(key, value)
+    if isinstance(value, float) and len(digits := repr(value).upper()) > 20:
+        # astropy would cut the number to 20 characters, and a reloaded WCS would differ.
+        return fits.Card.fromstring(f"{key:8}= {digits}{comment and ' / '}{comment}"[:80])
+    room = 77 - max(30, len(card.image.rstrip()))
+    return fits.Card(key, value, comment[:room]) if comment and room > 0 else card
+
+
+def _ascii(text: Any) -> str:
+    return re.sub(r"[^ -~]", "?", re.sub(r"\s", " ", str(text)).replace("Å", "Angstrom"))
