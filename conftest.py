@@ -1,5 +1,7 @@
 """Settings for every test, the doctests included."""
 
+import os
+
 import matplotlib
 import pytest
 from astropy.utils import iers
@@ -12,6 +14,15 @@ iers.conf.auto_max_age = None
 # No deadline: the first example compiles kernels.
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """A skip would hide that the full check lacks the real files or a dependency."""
+    report = yield
+    if report.skipped and os.environ.get("SUNKIT_ENHANCE_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"No test may skip here: {report.longrepr}"
+    return report
 
 
 @pytest.fixture(autouse=True)

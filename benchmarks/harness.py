@@ -13,6 +13,7 @@ import numpy as np
 import sunpy.map
 
 import sunkit_enhance
+from sunkit_enhance._kernels.memory import release_spare_blocks
 
 
 def aia_like(size: int, seed: int = 0) -> sunpy.map.GenericMap:
@@ -41,6 +42,7 @@ def resident_bytes(field: str = "VmRSS") -> int:
 def peak_bytes(call: Callable[[], Any]) -> int:
     """How far ``call`` raises the process's resident memory. Linux with glibc only."""
     gc.collect()
+    release_spare_blocks()
     ctypes.CDLL("libc.so.6").malloc_trim(0)  # or memory freed earlier would be reused unseen
     Path("/proc/self/clear_refs").write_text("5")  # resets the high-water mark
     before = resident_bytes()
@@ -57,9 +59,7 @@ def print_table(title: str, columns: dict[str, int], rows: Iterable[Iterable[Any
     """Print each row as it is measured. ``columns`` maps each heading to its width."""
     print(f"\n{title}\n" + " ".join(heading.ljust(width) for heading, width in columns.items()))
     for row in rows:
-        cells = (
-            f"{cell:.{3 if cell < 1000 else 5}g}" if isinstance(cell, float) else str(cell) for cell in row
-        )
+        cells = (f"{cell:.{3 if cell < 1000 else 5}g}" if isinstance(cell, float) else str(cell) for cell in row)
         print(
             " ".join(cell.ljust(width) for cell, width in zip(cells, columns.values(), strict=True)),
             flush=True,

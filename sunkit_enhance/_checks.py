@@ -45,9 +45,7 @@ def choice(name: str, value: Any, options: tuple[str, ...]) -> str:
     return str(value)
 
 
-def number(
-    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, positive: bool = False
-) -> float:
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, positive: bool = False) -> float:
     """A finite real number from ``low`` to ``high``, both included; above zero if ``positive``."""
     if type(value) is np.ndarray and value.ndim == 0:
         value = value.item()
@@ -83,9 +81,7 @@ def several(
     if not isinstance(values, list | tuple | range | np.ndarray) or getattr(values, "ndim", 1) != 1:
         raise TypeError(f"{shown(name, values)} must be a sequence of {count or 'one or more'} values.")
     if len(values) == 0 or count not in (None, len(values)):
-        raise ValueError(
-            f"{shown(name, values)} must hold {count or 'one or more'} values, not {len(values)}."
-        )
+        raise ValueError(f"{shown(name, values)} must hold {count or 'one or more'} values, not {len(values)}.")
     check_limit("order", len(values), f"The length of {name}")
     return tuple(check(f"{name}[{index}]", value) for index, value in enumerate(values))
 
@@ -112,15 +108,9 @@ def solar_radii(name: str, value: Any) -> float:
     """A distance from the Sun's centre, from zero to infinity."""
     if isinstance(value, u.Quantity):
         if not value.unit.is_equivalent(u.R_sun):
-            raise ValueError(
-                f"{shown(name, value)} must be in solar radii: a number, or a Quantity in R_sun."
-            )
+            raise ValueError(f"{shown(name, value)} must be in solar radii: a number, or a Quantity in R_sun.")
         value = value.to_value(u.R_sun)
-    return (
-        math.inf
-        if isinstance(value, float | np.floating) and value == math.inf
-        else number(name, value, 0, 1e30)
-    )
+    return math.inf if isinstance(value, float | np.floating) and value == math.inf else number(name, value, 0, 1e30)
 
 
 def interval(name: str, value: Any) -> tuple[float, float]:

@@ -19,9 +19,7 @@ def header_number(meta: Header, *keys: str) -> float | None:
 
 def instrument_label(meta: Header) -> str:
     """Every keyword that can name the instrument, in one upper-case string."""
-    return " ".join(
-        str(meta.get(key, "")) for key in ("obsrvtry", "telescop", "instrume", "detector")
-    ).upper()
+    return " ".join(str(meta.get(key, "")) for key in ("obsrvtry", "telescop", "instrume", "detector")).upper()
 
 
 def is_helioviewer(meta: Header) -> bool:

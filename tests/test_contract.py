@@ -185,9 +185,7 @@ def test_what_an_invalid_pixel_holds_changes_nothing(name, smap):
     assert_array_equal(expected.mask, bad | always_invalid(name))
     assert_array_equal(np.isfinite(expected.data), ~expected.mask)
     for value in (np.nan, np.inf, -np.inf):
-        assert_array_equal(
-            enhance(name, with_data(smap, np.where(bad, value, smap.data))).data, expected.data
-        )
+        assert_array_equal(enhance(name, with_data(smap, np.where(bad, value, smap.data))).data, expected.data)
     for value in (1e300, -7.0):
         garbage = np.where(bad, value, smap.data)
         assert_array_equal(enhance(name, with_data(smap, garbage, bad)).data, expected.data)
@@ -261,9 +259,7 @@ def test_provenance_chains(name, smap):
 
 @single_image_filters
 def test_frame_of_a_sequence_replays_alone(name):
-    maps = [
-        with_data(corona_map(), corona(seed=seed) * (1 + seed), exptime=1 + 0.7 * seed) for seed in range(3)
-    ]
+    maps = [with_data(corona_map(), corona(seed=seed) * (1 + seed), exptime=1 + 0.7 * seed) for seed in range(3)]
     for original, result in zip(maps, get_filter(name)(sunpy.map.MapSequence(maps)), strict=True):
         (step,) = sunkit_enhance.provenance(result)
         assert_array_equal(get_filter(name)(original, **step.parameters).data, result.data)
@@ -300,9 +296,7 @@ def test_plot_looks_right(name, smap, tmp_path):
     for shown in (result, sunkit_enhance.load(tmp_path / "result.fits")):
         plt.figure()
         image = shown.plot()
-        assert_allclose(
-            image.get_clim(), np.nanpercentile(result.data, [0.1, 99.9]), atol=1e-4 * spread(result.data)
-        )
+        assert_allclose(image.get_clim(), np.nanpercentile(result.data, [0.1, 99.9]), atol=1e-4 * spread(result.data))
         assert image.norm(np.mean(image.get_clim())) == pytest.approx(0.5)
         assert image.cmap.name == smap.cmap.name
         assert image.cmap(np.nan) == (0, 0, 0, 1)

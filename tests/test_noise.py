@@ -67,9 +67,7 @@ def test_compressed_file_is_noisier_than_its_rounding(observations):
 
 @pytest.mark.parametrize("shape", [(8, 4096), (3, 3000), (1, 5000), (40, 40)])
 def test_strips_and_small_images(shape):
-    assert estimate_noise(np.random.default_rng(1).normal(50, 2, shape)).sigma(50) == pytest.approx(
-        2, rel=0.15
-    )
+    assert estimate_noise(np.random.default_rng(1).normal(50, 2, shape)).sigma(50) == pytest.approx(2, rel=0.15)
 
 
 def test_scattered_mask():

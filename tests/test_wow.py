@@ -18,9 +18,7 @@ def assert_agrees_with_watroo(data, edge_aware):
     data, bilateral = data.astype(float), 1 if edge_aware else None
     expected, _ = watroo.utils.wow(data.copy(), bilateral=bilateral)
     assert np.abs(wow(data, edge_aware=edge_aware, denoise=None) - expected).max() <= 1e-3
-    expected, _ = watroo.utils.wow(
-        data.copy(), bilateral=bilateral, denoise_coefficients=[5, 2, 1], noise=3.0
-    )
+    expected, _ = watroo.utils.wow(data.copy(), bilateral=bilateral, denoise_coefficients=[5, 2, 1], noise=3.0)
     assert np.abs(wow(data, edge_aware=edge_aware, denoise=(5, 2, 1), noise=3) - expected).max() <= 1e-2
 
 
@@ -47,9 +45,7 @@ def test_follows_the_equations(edge_aware, denoise, threshold, form):
     expected = reference.wow(
         data, 4, edge_aware, denoise, sigma, lambda s: unit_noise(s, edge_aware), threshold == "hard", weights
     )
-    result = wow(
-        data, edge_aware=edge_aware, denoise=denoise, noise=noise, threshold=threshold, weights=weights
-    )
+    result = wow(data, edge_aware=edge_aware, denoise=denoise, noise=noise, threshold=threshold, weights=weights)
     # Rounding can put a coefficient on the other side of a hard threshold.
     assert np.count_nonzero(np.abs(result - expected) > 1e-3) <= (2 if threshold == "hard" else 0)
 
@@ -90,19 +86,29 @@ def test_automatic_denoising_beats_fixed_levels(aia, exposure):
     assert distance() < min(levels)
 
 
+def glow_on_a_slope(enhance):
+    """On a slope the result without an occulter is known. A glow is bright downhill of it, and dark uphill."""
+    y, x = np.indices((384, 384)) - 191.5
+    data, distance = np.random.default_rng(0).normal(1000 + 3 * x, 3), np.hypot(x, y)
+    truth, result = enhance(data, distance < 0), enhance(data, distance < 60)
+    excess = (result - truth) * np.sign(x)
+    rings = [excess[(distance >= inner) & (distance < inner + 3)].mean() for inner in range(60, 120, 3)]
+    return np.abs(rings).max() / np.ptp(np.percentile(truth, [0.1, 99.9]))
+
+
 @both_transforms
-@pytest.mark.parametrize("brightness", [5e3, 5e5])
-def test_occulter_leaves_no_ring_or_glow(edge_aware, brightness):
-    """A simulated corona goes on under the occulter, so the result without one is known."""
-    data = corona((512, 512), radius=30, brightness=brightness)
-    sun = Geometry((255.5, 255.5), 30)
-    truth = wow(data, edge_aware=edge_aware)
-    result = wow(data, edge_aware=edge_aware, geometry=sun, annulus=(2.5, 7))
-    distance = radial_coordinates(data, sun)[0].value * 30
-    excess = np.array([np.nanmean((result - truth)[np.floor(distance) == ring]) for ring in range(75, 210)])
-    excess = (excess - np.median(excess)) / np.ptp(np.nanpercentile(result, [0.1, 99.9]))
-    print(np.round(excess[[0, 1, 2, 3, 5, 8, 16, 32, -33, -17, -9, -5, -3, -2, -1]], 2))
-    assert np.abs(excess).max() < 0.1
+def test_occulter_leaves_no_ring_or_glow(edge_aware):
+    assert glow_on_a_slope(lambda data, mask: wow(data, edge_aware=edge_aware, mask=mask)) < 0.07
+    flat_fill = glow_on_a_slope(lambda data, mask: wow(np.where(mask, 1000, data), edge_aware=edge_aware))
+    assert flat_fill > 0.07  # the measure does see a glow
+
+
+def test_steep_corona_has_no_rim_at_the_occulter():
+    data, sun = corona((512, 512), radius=30, brightness=5e4), Geometry((255.5, 255.5), 30)
+    result = wow(data, geometry=sun, annulus=(2.5, 7))
+    ring = np.floor(radial_coordinates(data, sun)[0].value * 30)
+    profile = np.array([np.nanmean(result[ring == radius]) for radius in range(75, 210)])
+    assert np.abs(np.diff(profile)).max() < 0.05 * np.ptp(np.nanpercentile(result, [0.1, 99.9]))
 
 
 @pytest.mark.parametrize(

@@ -14,17 +14,13 @@ from sunkit_enhance._maps.measure import single_frame
 
 # The deviation of unit white noise at each scale, from benchmarks/noise_table.py.
 _REGULAR = (0.890796, 0.200664, 0.085508, 0.041217, 0.020425, 0.010190, 0.005092, 0.002546)
-_EDGE_AWARE = (0.38234, 0.24305, 0.16012, 0.1063, 0.0708, 0.0473, 0.0316, 0.0212)
+_EDGE_AWARE = (0.38251, 0.24295, 0.16001, 0.10626, 0.07078, 0.04724, 0.0316, 0.02119)
 
 
 def unit_noise(scale: int, edge_aware: bool) -> float:
     """σ¹ of the paper, for ``scale`` counted from 0. Beyond the table it falls by a constant ratio."""
     table = _EDGE_AWARE if edge_aware else _REGULAR
-    return (
-        table[scale]
-        if scale < len(table)
-        else table[-1] * (table[-1] / table[-2]) ** (scale + 1 - len(table))
-    )
+    return table[scale] if scale < len(table) else table[-1] * (table[-1] / table[-2]) ** (scale + 1 - len(table))
 
 
 def resolve_scales(n_scales: int | None, shape: tuple[int, ...]) -> int:
@@ -33,9 +29,7 @@ def resolve_scales(n_scales: int | None, shape: tuple[int, ...]) -> int:
         return max(1, round(math.log2(min(shape) / 5)))
     most = max(shape).bit_length()
     if n_scales > most:
-        raise ValueError(
-            f"n_scales={n_scales} is more than an image of shape {shape} has. Pass at most {most}."
-        )
+        raise ValueError(f"n_scales={n_scales} is more than an image of shape {shape} has. Pass at most {most}.")
     return n_scales
 
 
@@ -91,7 +85,7 @@ def atrous(
     planes = np.zeros((resolve_scales(n_scales, frame.data.shape) + 1, *frame.data.shape), np.float32)
     source, smooth = frame.fill(), np.empty_like(frame.data)
     for scale, plane in enumerate(planes[:-1]):
-        add_scale(source, smooth, plane, scale, edge_aware, Whitening(UNWHITENED, 1, source))
+        add_scale(source, smooth, plane, scale, edge_aware, Whitening(UNWHITENED, 1))
         source, smooth = smooth, source
     planes[-1] = source
     np.multiply(planes, np.float64(frame.scale), out=planes, casting="unsafe")

@@ -54,9 +54,7 @@ def stretch_values(values: Plane, stretch: str, gamma: float, limits: Limits) ->
 
 
 def stretch_in_place(data: Plane, stretch: str, gamma: float, limits: Limits) -> Plane:
-    map_rows(
-        lambda rows: np.copyto(data[rows], stretch_values(data[rows], stretch, gamma, limits)), data.shape
-    )
+    map_rows(lambda rows: np.copyto(data[rows], stretch_values(data[rows], stretch, gamma, limits)), data.shape)
     return data
 
 

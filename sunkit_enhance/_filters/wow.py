@@ -9,6 +9,7 @@ from sunkit_enhance import _checks as check
 from sunkit_enhance._geometry.geometry import Geometry
 from sunkit_enhance._kernels import atrous
 from sunkit_enhance._kernels.compiler import Plane
+from sunkit_enhance._kernels.memory import new_plane
 from sunkit_enhance._kernels.statistics import deviation, sparse_step
 from sunkit_enhance._kernels.threads import map_rows
 from sunkit_enhance._maps.contract import Image, apply, documented
@@ -116,15 +117,11 @@ def _check_denoise(denoise: Any) -> str | tuple[float, ...] | None:
     if denoise is None or (isinstance(denoise, str) and denoise == "auto"):
         return denoise
     if isinstance(denoise, str) or not np.iterable(denoise):
-        raise ValueError(
-            f"{check.shown('denoise', denoise)} must be 'auto', None, or levels such as (5, 2, 1)."
-        )
+        raise ValueError(f"{check.shown('denoise', denoise)} must be 'auto', None, or levels such as (5, 2, 1).")
     return check.several("denoise", denoise, lambda name, level: check.gain(name, level, 0))
 
 
-def _per_scale(
-    name: str, values: tuple[float, ...], count: int, rest: float, n_scales: int
-) -> tuple[float, ...]:
+def _per_scale(name: str, values: tuple[float, ...], count: int, rest: float, n_scales: int) -> tuple[float, ...]:
     if len(values) > count:
         raise ValueError(
             f"{check.shown(name, values)} has {len(values)} values, but n_scales={n_scales} takes at most {count}. "
@@ -165,15 +162,16 @@ def _whiten(
     variance, gain, floor = _noise_terms(noise)
     if variance is None and gain and isinstance(denoise, tuple):
         variance = image  # Eq. 14 takes σ from the image itself; automatic denoising from the smoothed one
-    source = np.empty_like(image) if blend or variance is image else image
+    source = new_plane(image.shape) if blend or variance is image else image
     pedestal = _remove_pedestal(image, source)
-    result, smooth = np.zeros(image.shape, np.float32), np.empty_like(image)
+    result, smooth = new_plane(image.shape), new_plane(image.shape)
+    map_rows(lambda rows: result[rows].fill(0), image.shape)
     for scale, (level, weight) in enumerate(zip(levels, weights[:-1], strict=True)):
         factor = (level * unit_noise(scale, edge_aware)) ** 2
         how = atrous.Whitening(
             mode if factor and (gain or floor) else atrous.KEEP,
             weight,
-            smooth if variance is None else variance,
+            variance,
             factor * gain,
             factor * floor,
             pedestal if variance is None else 0,
@@ -211,6 +209,9 @@ def _remove_pedestal(image: Plane, out: Plane) -> float:
 
 def _add_residual(result: Plane, residual: Plane, pedestal: float, factor: float) -> None:
     def add(rows: slice) -> None:
-        result[rows] += (residual[rows] + np.float32(pedestal)) * np.float32(factor)
+        if pedestal:
+            residual[rows] += np.float32(pedestal)
+        residual[rows] *= np.float32(factor)
+        result[rows] += residual[rows]
 
     map_rows(add, result.shape)

@@ -112,6 +112,8 @@ def _helioprojective_wcs(smap: GenericMap) -> WCS:
             f"Use a filter that needs no geometry, or reproject the Map. Or: {HOW_TO_PASS}"
         )
     try:
+        if not all(0 < abs(scale.value) < math.inf for scale in smap.scale):
+            raise ValueError(f"its pixels are {smap.scale[0]} by {smap.scale[1]}")
         return smap.wcs
     except (ValueError, TypeError) as error:
         reason = " ".join(str(error).split())

@@ -37,7 +37,7 @@ class Coronagraph:
 
 
 CORONAGRAPHS = (
-    Coronagraph("LASCO C2", r"LASCO.*\bC2\b", 2.35, None),  # a bright ring lies at 2.1; the corners hold data
+    Coronagraph("LASCO C2", r"LASCO.*\bC2\b", 2.4, None),  # a bright ring lies at 2.1; the corners hold data
     Coronagraph("LASCO C3", r"LASCO.*\bC3\b", 4.4, 30),
     Coronagraph("COR1", r"\bCOR1\b", 1.66, 4),  # the measured edge of the shadow, on STEREO-A
     Coronagraph("COR2", r"\bCOR2\b", 3.0, 15),

@@ -79,10 +79,7 @@ class Projection:
             # Interpolation is worst midway between nodes, along either axis or both.
             across = sight(x - step / 2, y) + sight(x + step / 2, y)
             along = sight(x, y - step / 2) + sight(x, y + step / 2)
-            errors = [
-                np.linalg.norm(mean / np.linalg.norm(mean, axis=0) - exact, axis=0)
-                for mean in (across, along)
-            ]
+            errors = [np.linalg.norm(mean / np.linalg.norm(mean, axis=0) - exact, axis=0) for mean in (across, along)]
             if np.max(errors[0] + errors[1], initial=0, where=np.isfinite(errors).all(axis=0)) < (
                 _TOLERANCE * self.pixel_angle
             ):

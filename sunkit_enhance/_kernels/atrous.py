@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .compiler import Plane, f32, inline, kernel
-from .special import decay, erf
+from .memory import prefetch
+from .special import decay, erf, inverse_root
 from .threads import run_bands
 
 KEEP, AUTO_SOFT, AUTO_HARD, LEVEL_SOFT, LEVEL_HARD, UNWHITENED = range(6)
 
 _BAND = 256  # each band computes four rows of its neighbours' again
+_PIECE = 128  # a loop on cached rows pauses this often, to ask memory for the rows that the next loop needs
 _ROUNDING = f32(1e-7)  # detail below this share of the intensity is float32 rounding, and is not whitened
 _TINY = f32(1e-36)
 _index = np.uintp  # unsigned, so that numba emits no test for a negative index
@@ -25,23 +27,24 @@ _index = np.uintp  # unsigned, so that numba emits no test for a negative index
 class Whitening(NamedTuple):
     """
     What to do with a scale's coefficients. Their noise has the variance ``gain·max(intensity + pedestal, 0)
-    + floor``, and a level is folded into it.
+    + floor``, and a level is folded into it. With no ``intensity`` plane, the smoothed image stands for it.
     """
 
     mode: int
     weight: float
-    intensity: Plane
+    intensity: Plane | None = None
     gain: float = 0.0
     floor: float = 0.0
     pedestal: float = 0.0
 
 
 def add_scale(source: Plane, smooth: Plane, out: Plane, scale: int, edge_aware: bool, how: Whitening) -> None:
-    """Smooth ``source`` into ``smooth``, and add the treated difference to ``out``. ``scale`` counts from 0."""
+    """Smooth ``source`` into ``smooth``, and add the whitened difference to ``out``. ``scale`` counts from 0."""
     step, height = 2**scale, source.shape[0]
     period = 2 * height // math.gcd(step, 2 * height)
     noise = (f32(min(how.gain, 1e20)), f32(min(how.floor, 1e36)), f32(how.pedestal))
-    settings = (how.mode, f32(how.weight), how.intensity, *noise)
+    given = how.intensity is not None
+    settings = (how.mode, f32(how.weight), given, how.intensity if given else source, *noise)
     band = _edge_aware_band if edge_aware else _regular_band
     run_bands(band, height, min(_BAND, max(32, height // 8)), source, smooth, out, step, period, settings)
 
@@ -59,6 +62,12 @@ def _mirror_ends(padded: Plane, width: int, margin: int) -> None:
         # With a margin wider than the row, these reads reach what the loop has already mirrored.
         padded[_index(margin - 1) - k] = padded[_index(margin) + k]
         padded[_index(margin + width) + k] = padded[_index(margin + width - 1) - k]
+
+
+@inline
+def _fetch(row: Plane, start: int, stop: int) -> None:
+    for line in range(start, stop, 16):
+        prefetch(row, line)
 
 
 @inline
@@ -135,9 +144,13 @@ def _regular_row(source: Plane, position: int, step: int, padded: Plane, detail:
     for x in range(width):
         middle[x] = _smoothed(r0[x], r1[x], r2[x], r3[x], r4[x])
     _mirror_ends(padded, width, 2 * step)
-    for at in range(_index(width)):
-        a, b, c, d, e = _five(padded, at, _index(step))
-        detail[at] = r2[at] - _smoothed(a, b, c, d, e)
+    coming = source[_mirror(position + 3 * step, height)]
+    for piece in range(0, width, _PIECE):
+        end = min(piece + _PIECE, width)
+        _fetch(coming, piece, end)
+        for at in range(_index(piece), _index(end)):
+            a, b, c, d, e = _five(padded, at, _index(step))
+            detail[at] = r2[at] - _smoothed(a, b, c, d, e)
 
 
 @kernel
@@ -151,41 +164,50 @@ def _whiten_row(
     settings: tuple[Any, ...],
 ) -> None:
     """Eqs. 8 and 15, for the row of coefficients in the ``middle`` of the ring."""
-    mode, weight, intensity, gain, floor, pedestal = settings
+    mode, weight, given, intensity, gain, floor, pedestal = settings
     source, smooth, out = planes[0][y], planes[1][y], planes[2][y]
     w0, w1, w = details[(middle - 2) % 5], details[(middle - 1) % 5], details[middle % 5]
     w3, w4 = details[(middle + 1) % 5], details[(middle + 2) % 5]
-    width, level, inner = out.size, intensity[y], padded[2 * step :]
-    for x in range(width):
-        smooth[x] = source[x] - w[x]
-    for x in range(width):
-        inner[x] = _spline(w0[x] * w0[x], w1[x] * w1[x], w[x] * w[x], w3[x] * w3[x], w4[x] * w4[x])
-    _mirror_ends(padded, width, 2 * step)
-    gap, count = _index(step), _index(width)
+    level, inner = intensity[y], padded[2 * step :]
+    for piece in range(0, out.size, _PIECE):
+        end = min(piece + _PIECE, out.size)
+        _fetch(out, piece, end)
+        _fetch(smooth, piece, end)
+        for x in range(_index(piece), _index(end)):
+            inner[x] = _spline(w0[x] * w0[x], w1[x] * w1[x], w[x] * w[x], w3[x] * w3[x], w4[x] * w4[x])
+    _mirror_ends(padded, out.size, 2 * step)
+    gap, count = _index(step), _index(out.size)
     if mode == UNWHITENED:
-        for x in range(width):
-            out[x] += w[x]
+        for at in range(count):
+            smooth[at], out[at] = source[at] - w[at], w[at]
     elif mode == KEEP:
         for at in range(count):
-            out[at] += weight * w[at] / np.sqrt(_power(padded, at, gap, source[at]))
+            here, detail, whitener = source[at], w[at], _whitener(padded, at, gap, source[at])
+            smooth[at] = here - detail
+            out[at] += weight * detail * whitener
     elif mode <= AUTO_HARD:
         for at in range(count):
-            power = _power(padded, at, gap, source[at])
-            share = max(f32(1) - (gain * max(level[at] + pedestal, f32(0)) + floor) / power, f32(0))
+            here, detail, whitener = source[at], w[at], _whitener(padded, at, gap, source[at])
+            variance = gain * max((level[at] if given else here - detail) + pedestal, f32(0)) + floor
+            share = max(f32(1) - variance * whitener * whitener, f32(0))
             share = share if mode == AUTO_SOFT else f32(share > f32(0.5))
-            out[at] += weight * share * w[at] / np.sqrt(power)
+            smooth[at] = here - detail
+            out[at] += weight * share * detail * whitener
     else:
         for at in range(count):
-            ratio = abs(w[at]) / np.sqrt(gain * max(level[at] + pedestal, f32(0)) + floor + _TINY)
+            here, detail, whitener = source[at], w[at], _whitener(padded, at, gap, source[at])
+            ratio = abs(detail) * inverse_root(gain * max(level[at] + pedestal, f32(0)) + floor + _TINY)
             share = erf(ratio) if mode == LEVEL_SOFT else f32(ratio > f32(1))
-            out[at] += weight * share * w[at] / np.sqrt(_power(padded, at, gap, source[at]))
+            smooth[at] = here - detail
+            out[at] += weight * share * detail * whitener
 
 
 @inline
-def _power(padded: Plane, x: Any, step: Any, intensity: np.float32) -> np.float32:
+def _whitener(padded: Plane, x: Any, step: Any, intensity: np.float32) -> np.float32:
+    """One over the root of the local power."""
     a, b, c, d, e = _five(padded, x, step)
     rounding = _ROUNDING * intensity
-    return f32(1 / 256) * _spline(a, b, c, d, e) + (rounding * rounding + _TINY)
+    return inverse_root(f32(1 / 256) * _spline(a, b, c, d, e) + (rounding * rounding + _TINY))
 
 
 # Stepping through the mirrored image comes back to its start after ``period`` rows. The chains that start at rows

@@ -4,27 +4,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .compiler import Plane, f32, inline, kernel
+from .memory import new_plane
 from .threads import run_bands
 
 _BAND = 64
 
 
-def elongation_plane(
-    directions: NDArray[np.float64], step: int, shape: tuple[int, int], unit: float
-) -> Plane:
+def elongation_plane(directions: NDArray[np.float64], step: int, shape: tuple[int, int], unit: float) -> Plane:
     """
     Each pixel's angle from the Sun's centre, in multiples of ``unit`` radians.
 
     ``directions[:, j, i]`` is the vector (west, north, toward the Sun) at pixel ``(i * step, j * step)``.
     """
-    out = np.empty(shape, np.float32)
+    out = new_plane(shape)
     run_bands(_angles, shape[0], _BAND, directions, step, True, f32(1 / unit), out)
     return out
 
 
 def position_angle_plane(directions: NDArray[np.float64], step: int, shape: tuple[int, int]) -> Plane:
     """Each pixel's angle from north through east, in radians from 0 up to but not including 2π."""
-    out = np.empty(shape, np.float32)
+    out = new_plane(shape)
     run_bands(_angles, shape[0], _BAND, directions, step, False, f32(1), out)
     return out
 

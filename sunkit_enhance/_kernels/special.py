@@ -28,3 +28,11 @@ def erf(x: np.float32) -> np.float32:
     base *= base
     base *= base
     return f32(1) - f32(1) / (base * base)
+
+
+@inline
+def inverse_root(x: np.float32) -> np.float32:
+    """1/√x for a normal x > 0, within 1e-6 of it: a guess from the bits, then two steps (Kadlec 2010, Newton)."""
+    root = np.int32(0x5F1FFFF9 - (f32(x).view(np.int32) >> 1)).view(np.float32)
+    root *= f32(0.703952253) * (f32(2.38924456) - x * root * root)
+    return root * (f32(1.5) - f32(0.5) * (x * root * root))

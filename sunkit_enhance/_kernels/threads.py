@@ -12,8 +12,8 @@ from sunkit_enhance._limits import environment_count
 
 T = TypeVar("T")
 
-# A band of this many float32 pixels stays in the level-2 cache through a few numpy passes.
-_CACHED_PIXELS = 2**17
+# A band of this many float32 pixels stays in cache through a few numpy passes.
+_CACHED_PIXELS = 2**18
 _thread_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
 
 

@@ -49,7 +49,8 @@ def recolour(source: Source, before: NDArray[Any], after: Plane, shown: Range | 
                 shares = colours / before[rows, :, None]
                 # Where channels cancel to about nothing there is no hue to keep, and a ratio would blow up.
                 has_hue = (np.abs(shares) < 100).all(axis=-1, keepdims=True)
-                shifted = colours + (after[rows] - before[rows])[..., None]
+                shifted = colours + (after[rows] - before[rows].astype(np.float32))[..., None]
+                has_hue &= (after[rows] != before[rows].astype(np.float32))[..., None]  # leave it bit for bit
                 out[rows, :, :3] = np.where(has_hue, shares * after[rows, :, None], shifted)
                 return
             colours = np.maximum(colours, 0)

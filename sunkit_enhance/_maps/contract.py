@@ -30,9 +30,7 @@ def apply(
     """Run ``method``, with ``parameters`` that the filter has checked, on any kind of image."""
     call = Call(method, parameters, check_annulus(annulus), check_geometry(geometry))
     streamed = isinstance(image, InSeries)
-    sources, join = split(
-        image.image if streamed else image, mask, channel_axis, keeps_unit=method.keeps_unit
-    )
+    sources, join = split(image.image if streamed else image, mask, channel_axis, keeps_unit=method.keeps_unit)
     shared = {"mask": None if mask is None else _shape_only(mask), "geometry": geometry, "channel_axis": None}
 
     if not streamed and any(is_lazy(source.data) for source in sources):

@@ -91,8 +91,7 @@ class Field:
     def resolved_annulus(self) -> Annulus:
         """An end that is not centred on the Sun has no radius to give, and stays `None`: "the default"."""
         inner, outer = (
-            None if any(offset) else end
-            for end, offset in zip((self.inner, self.outer), self._offsets, strict=True)
+            None if any(offset) else end for end, offset in zip((self.inner, self.outer), self._offsets, strict=True)
         )
         return inner, outer
 
@@ -135,9 +134,7 @@ class Field:
         smap = self._source.smap
         if not value.unit.is_equivalent(u.arcsec):
             if smap is None and self._given_geometry is None:
-                raise ValueError(
-                    f"{name}={value} needs the Sun's radius, which an array lacks. {HOW_TO_PASS}"
-                )
+                raise ValueError(f"{name}={value} needs the Sun's radius, which an array lacks. {HOW_TO_PASS}")
             return check.length(name, value.to_value(u.R_sun) * self.geometry.radius)
         if smap is not None:
             pixel = np.sqrt(abs(smap.scale[0] * smap.scale[1])) * u.pix

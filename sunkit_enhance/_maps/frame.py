@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sunkit_enhance._geometry.geometry import Geometry
 from sunkit_enhance._kernels.compiler import Flags, Plane
 from sunkit_enhance._kernels.holes import fill_holes
+from sunkit_enhance._kernels.memory import new_plane
 from sunkit_enhance._kernels.statistics import sparse_step
 from sunkit_enhance._kernels.threads import map_rows
 from sunkit_enhance._noise.detectors import detector_model
@@ -142,7 +143,7 @@ def _typical_magnitude(raw: NDArray[Any], invalid: Flags) -> float:
 
 
 def _scaled(raw: NDArray[Any], invalid: Flags, scale: float) -> Plane:
-    data = np.empty(raw.shape, np.float32)
+    data = new_plane(raw.shape)
     fits_float32 = np.can_cast(raw.dtype, np.float32) and 1e-30 < scale < 1e30
     factor = np.float32(1 / scale) if fits_float32 else np.float64(1 / scale)
 
@@ -150,7 +151,8 @@ def _scaled(raw: NDArray[Any], invalid: Flags, scale: float) -> Plane:
         with np.errstate(over="ignore", invalid="ignore"):
             band = np.multiply(raw[rows], factor, out=data[rows], casting="unsafe")
         np.clip(band, -_LARGEST, _LARGEST, out=band)
-        np.copyto(band, np.float32(np.nan), where=invalid[rows])
+        if invalid[rows].any():
+            np.copyto(band, np.float32(np.nan), where=invalid[rows])
 
     map_rows(convert, raw.shape)
     return data

@@ -14,9 +14,7 @@ from .source import Source
 
 def lazy_results(call: Call, sources: list[Source]) -> list[Any]:
     """One dask array for each source. A frame is one task: every filter needs it whole."""
-    loaded = [
-        dask.delayed(_loaded)(_Opaque(_hollow(source)), source.data, source.masks) for source in sources
-    ]
+    loaded = [dask.delayed(_loaded)(_Opaque(_hollow(source)), source.data, source.masks) for source in sources]
     if len(sources) == 1:
         tasks = [dask.delayed(_alone)(_Opaque(call), loaded[0])]
     else:
@@ -46,9 +44,7 @@ def _hollow(source: Source) -> Source:
 
 def _loaded(hollow: _Opaque, data: Any, masks: tuple[Any, ...]) -> Source:
     smap = hollow.value.smap
-    return replace(
-        hollow.value, data=data, masks=masks, smap=None if smap is None else type(smap)(data, smap.meta)
-    )
+    return replace(hollow.value, data=data, masks=masks, smap=None if smap is None else type(smap)(data, smap.meta))
 
 
 def _alone(call: _Opaque, source: Source) -> Any:

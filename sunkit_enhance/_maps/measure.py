@@ -18,9 +18,7 @@ from .source import Source, split
 def single_source(image: Any, mask: Any = None, channel_axis: Any = None) -> Source:
     sources, _ = split(image, mask, channel_axis)
     if len(sources) > 1:
-        raise ValueError(
-            f"image holds {len(sources)} frames, and this takes one. Pass image[0], for example."
-        )
+        raise ValueError(f"image holds {len(sources)} frames, and this takes one. Pass image[0], for example.")
     return sources[0]
 
 

@@ -71,15 +71,12 @@ class Call:
     def in_pixels(self, found: Field) -> dict[str, Any]:
         lengths = self.method.lengths
         return {
-            name: found.pixels(name, value) if name in lengths else value
-            for name, value in self.parameters.items()
+            name: found.pixels(name, value) if name in lengths else value for name, value in self.parameters.items()
         }
 
     def in_other_units(self, parameters: dict[str, Any], factor: float) -> dict[str, Any]:
         names = self.method.in_data_units
-        return {
-            name: rescaled(value, factor) if name in names else value for name, value in parameters.items()
-        }
+        return {name: rescaled(value, factor) if name in names else value for name, value in parameters.items()}
 
 
 @dataclass
@@ -115,9 +112,7 @@ def _run_channels(call: Call, source: Source, grey: Source) -> Product:
     if call.parameters.get("limits", ()) is None:
         # Limits of its own for each channel would shift the colours.
         values = pixels[..., :3] if invalid is None else pixels[~invalid, :3]
-        call = replace(
-            call, parameters=call.parameters | {"limits": (float(values.min()), float(values.max()))}
-        )
+        call = replace(call, parameters=call.parameters | {"limits": (float(values.min()), float(values.max()))})
     out = np.empty(pixels.shape, np.float32)
     for channel in range(3):
         product = _run_grey(call, Source(pixels[..., channel], () if invalid is None else (invalid,)))
@@ -157,14 +152,10 @@ def _run_grey(call: Call, source: Source) -> Product:
 def _checked_plane(name: str, value: Any, frame: Frame) -> Plane:
     """A per-pixel parameter as float32, zero at invalid pixels."""
     if value.shape != frame.data.shape:
-        raise ValueError(
-            f"{name} has shape {value.shape}. It must have the shape of one frame, {frame.data.shape}."
-        )
+        raise ValueError(f"{name} has shape {value.shape}. It must have the shape of one frame, {frame.data.shape}.")
     plane = np.array(np.ma.filled(value, np.nan), order="C")
     if frame.invalid is not None:
         plane[frame.invalid] = 0
     if not (np.isfinite(plane) & (plane >= 0)).all():
-        raise ValueError(
-            f"{name} is negative or not finite at a valid pixel. Correct it, or mask that pixel."
-        )
+        raise ValueError(f"{name} is negative or not finite at a valid pixel. Correct it, or mask that pixel.")
     return np.minimum(plane, 1e18).astype(np.float32)

@@ -80,9 +80,7 @@ def with_step(meta: Header, step: Step) -> str:
         for name, value in values.items():
             # FITS drops a space that ends a card, so the text holds none.
             text = f"{name}={json.dumps(_encoded(value), separators=(',', ':'))}".replace(" ", r"\u0020")
-            lines += [
-                (_CONTINUED if at else prefix) + text[at : at + room] for at in range(0, len(text), room)
-            ]
+            lines += [(_CONTINUED if at else prefix) + text[at : at + room] for at in range(0, len(text), room)]
     return "\n".join([*lines, _END])
 
 
@@ -142,9 +140,7 @@ def _decoded(value: Any) -> Any:
     match value:
         case {"Geometry": {"sky": {"projection": dict(projection), **sky}, **fields}}:
             projection = Projection(**{name: _decoded(item) for name, item in projection.items()})
-            return Geometry(
-                **fields, _sky=Sky(projection, **{name: _decoded(item) for name, item in sky.items()})
-            )
+            return Geometry(**fields, _sky=Sky(projection, **{name: _decoded(item) for name, item in sky.items()}))
         case {"Geometry": dict(fields)}:
             return Geometry(**fields)
         case {"NoiseModel": dict(fields)}:

@@ -46,15 +46,12 @@ def split(
     """The exposures of ``image``, and the function that joins one result for each into ``image``'s kind."""
     if isinstance(image, GenericMap | MapSequence):
         if channel_axis is not None:
-            raise ValueError(
-                f"{check.shown('channel_axis', channel_axis)} is for arrays: a Map has one channel."
-            )
+            raise ValueError(f"{check.shown('channel_axis', channel_axis)} is for arrays: a Map has one channel.")
         maps = [image] if isinstance(image, GenericMap) else list(image.maps)
         _check_count(len(maps))
         masks = _mask_of_each(mask, [smap.data.shape for smap in maps])
         sources = [
-            _checked_source(smap.data, (smap.mask, given), smap)
-            for smap, given in zip(maps, masks, strict=True)
+            _checked_source(smap.data, (smap.mask, given), smap) for smap, given in zip(maps, masks, strict=True)
         ]
         if isinstance(image, GenericMap):
             return sources, lambda results: results[0]
@@ -93,9 +90,7 @@ def _split_array(image: Any, mask: Any, channel_axis: Any, keeps_unit: bool) -> 
 def _check_axes(shape: tuple[int, ...], channel_axis: Any) -> int | None:
     if channel_axis is None:
         if len(shape) in (3, 4) and shape[-1] in (3, 4):
-            raise ValueError(
-                f"image has shape {shape}, which looks like colour. If so, pass channel_axis=-1."
-            )
+            raise ValueError(f"image has shape {shape}, which looks like colour. If so, pass channel_axis=-1.")
         if len(shape) not in (2, 3):
             raise ValueError(
                 f"image has shape {shape}. It must be 2-D, a 3-D stack of frames, or colour with channel_axis."
@@ -121,9 +116,7 @@ def _mask_of_each(mask: Any, shapes: list[tuple[int, ...]]) -> list[Any]:
         return [None] * len(shapes)
     array = mask if is_lazy(mask) else np.asarray(mask)
     if array.dtype.kind not in "biu":
-        raise TypeError(
-            f"{check.shown('mask', mask)} must be an array of booleans, True where a pixel is invalid."
-        )
+        raise TypeError(f"{check.shown('mask', mask)} must be an array of booleans, True where a pixel is invalid.")
     masks = list(array) if array.ndim == 3 and len(array) == len(shapes) else [array] * len(shapes)
     for one, shape in zip(masks, shapes, strict=True):
         if one.shape != shape:

@@ -34,9 +34,7 @@ def result_meta(meta: MetaDict, step: Step, shown: Range | None, *, keeps_unit: 
     return result
 
 
-def wrap(
-    smap: GenericMap, data: Any, mask: Any, step: Step, shown: Range | None, *, keeps_unit: bool
-) -> GenericMap:
+def wrap(smap: GenericMap, data: Any, mask: Any, step: Step, shown: Range | None, *, keeps_unit: bool) -> GenericMap:
     """A new Map like ``smap``. ``shown`` is the display range, or `None` to find it when drawing."""
     result = type(smap)(data, result_meta(smap.meta, step, shown, keeps_unit=keeps_unit))
     result.mask = mask

@@ -66,19 +66,14 @@ def _variance_by_level(data: Plane) -> tuple[Values, Values]:
     high = frequency >= max(1, round(0.64 * frequency.max() + 0.25))
     # A plain gradient is no reason to pass a block over, so the lowest frequencies are left out.
     structure, noise = power[:, ~high & (frequency > 1)].sum(axis=1), power[:, high].mean(axis=1)
-    if (
-        blocks.shape[1:] == (_BLOCK, _BLOCK)
-        and np.median(noise) < _ROUNDING_ONLY * _quantum(blocks) ** 2 / 12
-    ):
+    if blocks.shape[1:] == (_BLOCK, _BLOCK) and np.median(noise) < _ROUNDING_ONLY * _quantum(blocks) ** 2 / 12:
         # Lossy compression has emptied the high frequencies. What it left of the noise lies in the low ones.
         structure = power[:, (frequency == 2) | (frequency == 3)].mean(axis=1)
         noise = structure / _QUIET_MEAN
     levels = []
     count = np.clip(len(means) * high.sum() // _COEFFICIENTS_A_LEVEL, 1, _LEVELS)
     for members in np.array_split(np.argsort(means, kind="stable"), count):
-        quiet = members[
-            np.argsort(structure[members], kind="stable")[: math.ceil(_QUIET_SHARE * len(members))]
-        ]
+        quiet = members[np.argsort(structure[members], kind="stable")[: math.ceil(_QUIET_SHARE * len(members))]]
         levels.append((means[quiet].mean(), noise[quiet].mean()))
     intensity, variance = np.array(levels).T
     return intensity[variance > 0], variance[variance > 0]
@@ -90,15 +85,13 @@ def _quantum(blocks: Values) -> float:
 
 
 def _fit(intensity: Values, variance: Values) -> NoiseModel:
-    """The line through one or two levels that fits the rest best. A level above it may be structure."""
+    """The line through one or two levels that fits the rest best. A level above it may be structure, and costs less."""
     first, second = np.triu_indices(len(variance), 1)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         slopes = (variance[second] - variance[first]) / (intensity[second] - intensity[first])
         gains = np.concatenate([np.zeros_like(variance), variance / intensity, slopes])
-        floors = np.concatenate(
-            [variance, np.zeros_like(variance), variance[first] - slopes * intensity[first]]
-        )
+        floors = np.concatenate([variance, np.zeros_like(variance), variance[first] - slopes * intensity[first]])
         excess = np.log(variance / (gains[:, None] * intensity + floors[:, None]))
-        cost = np.where(excess > 0, np.log1p((excess / 0.15) ** 2), (excess / 0.15) ** 2).sum(axis=1)
+        cost = (np.where(excess > 0, 1, 3) * np.log1p((excess / 0.15) ** 2)).sum(axis=1)
     best = np.argmin(np.where((gains >= 0) & (floors >= 0) & np.isfinite(cost), cost, np.inf))
     return NoiseModel(float(gains[best]), math.sqrt(floors[best]))
