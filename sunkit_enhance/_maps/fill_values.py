@@ -9,6 +9,16 @@ from sunkit_enhance._header import Header, header_number, instrument_label, is_h
 from sunkit_enhance._kernels.compiler import Flags
 
 
+def is_result(meta: Header) -> bool:
+    """Whether a filter of this package made the data."""
+    return "sunkit_enhance: format " in str(meta.get("history", ""))
+
+
+def blank_is_physical(meta: Header) -> bool:
+    """SECCHI writes ``BLANK = 0`` for the value after ``BZERO``, where FITS means the value before."""
+    return header_number(meta, "blank") == 0 and "SECCHI" in instrument_label(meta)
+
+
 def fill_values(meta: Header) -> list[float]:
     """Values that mean "no data" wherever they stand."""
     blank = header_number(meta, "blank")

@@ -1,0 +1,96 @@
+"""Which axes of a FITS array are the image, and what each frame of a cube has of its own."""
+
+import re
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.time import Time
+
+from sunkit_enhance._header import header_number, instrument_label
+from sunkit_enhance._quiet import ignoring
+
+from .fits_units import Unit
+from .mend_dates import observation_date, respelled
+from .mend_wcs import SOLAR_AXIS
+from .stored import Meta
+
+_OF_ONE_AXIS = re.compile(r"(naxis|ctype|cunit|crpix|crval|cdelt|crota|cname|crder|csyer)(\d)([a-z]?)")
+_OF_TWO_AXES = re.compile(r"(pc|cd)(\d)_(\d)([a-z]?)")
+_TIME_AXIS = re.compile(r"TIME|UTC|TAI|TT", re.IGNORECASE)
+# Keywords of IRIS's second unit, each of which holds the number of a column.
+_IRIS_COLUMNS = {"exptimes": "exptime", "xcenix": "crval1", "ycenix": "crval2"} | {
+    f"pc{i}_{j}ix": f"pc{i}_{j}" for i in (1, 2) for j in (1, 2)
+}
+
+
+def image_axes(header: Meta, shape: tuple[int, ...]) -> tuple[int, int]:
+    """The numbers, from 1 as in the header, of the image's x and y."""
+    numbers = range(1, len(shape) + 1)
+    solar = [axis for axis in numbers if SOLAR_AXIS.match(str(header.get(f"ctype{axis}")))]
+    long = [axis for axis in numbers if shape[-axis] > 1]
+    first, second, *_ = solar if len(solar) == 2 else long if len(long) >= 2 else numbers
+    return first, second
+
+
+def keep_axes(header: Meta, axes: tuple[int, int]) -> Meta:
+    """The header of an image that has only these ``axes``, as its first and second."""
+    number = {str(axes[0]): "1", str(axes[1]): "2"}
+    kept = {}
+    for key, value in header.items():
+        if match := _OF_ONE_AXIS.fullmatch(key):
+            if match[2] in number:
+                kept[match[1] + number[match[2]] + match[3]] = value
+        elif match := _OF_TWO_AXES.fullmatch(key):
+            if match[2] in number and match[3] in number:
+                kept[f"{match[1]}{number[match[2]]}_{number[match[3]]}{match[4]}"] = value
+        else:
+            kept[key] = 2 if key == "wcsaxes" else value
+    return kept
+
+
+def has_iris_table(header: Meta) -> bool:
+    return "IRIS" in instrument_label(header) and "startobs" in header
+
+
+def frame_headers(header: Meta, shape: tuple[int, ...], axes: tuple[int, int], table: Unit | None) -> list[Meta]:
+    """Each frame's time, and on IRIS its exposure and pointing. Empty if the file gives no times."""
+    others = [axis for axis in range(len(shape), 0, -1) if axis not in axes]
+    places = np.indices([shape[-axis] for axis in others]).reshape(len(others), -1)
+    if table and "time" in table.header and len(table.shape) == 2 and table.shape[0] == places.shape[1]:
+        rows = table.read()
+        frames = _dated(respelled(header["startobs"]), rows[:, table.header["time"]] * u.s)
+        for column, key in _IRIS_COLUMNS.items():
+            if column in table.header:
+                for frame, value in zip(frames, rows[:, table.header[column]].tolist(), strict=False):
+                    if value and np.isfinite(value):  # the row of a lost frame is zero
+                        frame[key] = value
+        return frames
+    for axis, place in zip(others, places, strict=True):
+        if _TIME_AXIS.fullmatch(str(header.get(f"ctype{axis}"))):
+            return _from_time_axis(header, axis, place)
+    return []
+
+
+def _from_time_axis(header: Meta, axis: int, place: Any) -> list[Meta]:
+    name = str(header.get(f"cunit{axis}") or "s").lower()
+    unit = u.Unit("s" if name.startswith("sec") else name.removesuffix("s") or "s", parse_strict="silent")
+    step = header_number(header, f"cd{axis}_{axis}", f"cdelt{axis}")
+    if step is None or not unit.is_equivalent(u.s):
+        return []
+    step *= header_number(header, f"pc{axis}_{axis}") or 1
+    reference = header_number(header, f"crpix{axis}")
+    offsets = (header_number(header, f"crval{axis}") or 0) + step * (
+        place + 1 - (1 if reference is None else reference)
+    )
+    start = respelled(header.get("dateref", header.get("startobs")))
+    if start is None and (day := header_number(header, "mjdref")):
+        start = Time(day, format="mjd").isot
+    return _dated(start or observation_date(header), offsets * unit)
+
+
+def _dated(start: str | None, offsets: u.Quantity) -> list[Meta]:
+    if start is None:
+        return []
+    with ignoring(Warning):  # ERFA doubts any year beyond its table of leap seconds
+        return [{"date-obs": str(date)} for date in (Time(start) + offsets).isot]

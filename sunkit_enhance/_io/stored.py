@@ -1,0 +1,47 @@
+"""What the reader of each format hands on, and the checks that they share."""
+
+import math
+import os
+from dataclasses import dataclass, field
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sunkit_enhance._limits import check_limit
+
+Meta = dict[str, Any]  # a header, with lower-case keys
+
+
+@dataclass
+class Stored:
+    """An image, (y, x), or a stack of them, with the channels where ``channel_axis`` says."""
+
+    data: NDArray[Any]
+    origin: str
+    channel_axis: int | None = None
+    header: Meta = field(default_factory=dict)
+    assumed: list[str] = field(default_factory=list)
+    frame_headers: list[Meta] = field(default_factory=list)  # of a cube: what differs from frame to frame
+
+
+def placeholder(shape: tuple[int, ...]) -> NDArray[Any]:
+    """Stands for pixels that were not asked for, and takes no memory."""
+    return np.broadcast_to(np.uint8(0), shape)
+
+
+def file_size(file: BinaryIO) -> int:
+    return os.fstat(file.fileno()).st_size
+
+
+def check_size(shape: tuple[int, ...]) -> None:
+    """Refuse a claimed ``shape``, (..., y, x), before anything is allocated for it."""
+    claim = f"its size, {' × '.join(map(str, shape[::-1]))},"
+    if min(shape) < 1:
+        raise ValueError(f"{claim} holds no pixel")
+    check_limit("pixels", math.prod(shape[-2:]), claim)
+    check_limit("frames", math.prod(shape[:-2]), claim)
+
+
+def cut_short(detail: str) -> ValueError:
+    return ValueError(f"it is cut short or damaged: {detail}. Fetch it again")
