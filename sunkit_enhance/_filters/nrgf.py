@@ -1,0 +1,101 @@
+"""The normalizing-radial-graded filter."""
+
+from typing import Any
+
+import numpy as np
+
+from sunkit_enhance._geometry.geometry import Geometry
+from sunkit_enhance._kernels.rings import Values, normalise_rings, ring_sums
+from sunkit_enhance._maps.contract import Image, apply, documented
+from sunkit_enhance._maps.field import from_limb
+from sunkit_enhance._maps.frame import Frame
+from sunkit_enhance._maps.method import Method, Outcome
+
+from ._radial import ROUNDING, Disk, check_mix, mix_with_input, rings_of
+from ._stretch import Limits, Stretch
+
+
+@documented
+def nrgf(
+    image: Image,
+    *,
+    disk: Disk = "blank",
+    blend: float = 0,
+    stretch: Stretch = "gamma",
+    gamma: float = 2.4,
+    limits: Limits | None = None,
+    mask: Any = None,
+    annulus: Any = None,
+    geometry: Geometry | None = None,
+    channel_axis: int | None = None,
+) -> Image:
+    """
+    Remove the corona's radial fall in brightness and contrast: the normalizing-radial-graded filter (NRGF).
+
+    With E and S the mean and the deviation of the valid pixels in each ring, one pixel wide::
+
+        result = (f − E(r)) / S(r)
+
+    Both slope across a ring, toward the rings beside it, so that no step shows between rings.
+
+    Parameters
+    ----------
+    {image}
+    disk : ``"blank"`` or ``"original"``
+        What shows below the inner radius: nothing, or the stretched input.
+    {blend}
+    {stretch}
+    {shared}
+
+    {returns}
+
+    Notes
+    -----
+    The default annulus starts at the limb or the occulter, whichever is higher. A ring that the frame or a mask
+    cuts is normalised by what is left of it, and a flat ring gives zeros.
+    With a blend or the original disk the result lies in 0..1, where 0 is three deviations below the mean.
+
+    References
+    ----------
+    Morgan, Habbal & Woo 2006, Solar Physics 236, 263. Druckmüllerová 2013, doctoral thesis, Eq. 5.3.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sunkit_enhance
+    >>> result = sunkit_enhance.nrgf(sunkit_enhance.load(sunkit_enhance.data.AIA_171))
+    >>> print(f"{np.nanstd(result.data):.1f}")
+    1.0
+    """
+    parameters = check_mix(disk, blend, stretch, gamma, limits)
+    method = Method("nrgf", _normalise, needs_geometry=True, annulus_rule=from_limb, shows_disk=disk == "original")
+    return apply(method, image, parameters, mask, annulus, geometry, channel_axis)
+
+
+def _normalise(frame: Frame, **mix: Any) -> Outcome:
+    rings = rings_of(frame)
+    sums = ring_sums(frame.data, rings)[..., 0]
+    used = np.flatnonzero(sums[0])
+    count = sums[0, used]
+    mean, square, offset, offset_square, product = sums[1:, used] / count
+
+    slope = _slopes(used + offset, mean)
+    variance = square - mean**2 - 2 * slope * (product - mean * offset) + slope**2 * (offset_square - offset**2)
+    deviation = np.sqrt(np.maximum(variance, 0) * count / np.maximum(count - 1, 1))
+    deviation = np.maximum(deviation, ROUNDING * np.abs(mean) + 1e-30)
+    growth = np.clip(_slopes(used + offset, np.log(deviation)), -0.5, 0.5)
+
+    lines = np.zeros((rings.count, 4))
+    lines[used] = np.transpose([mean - slope * offset, slope, (1 + growth * offset) / deviation, -growth / deviation])
+    result = normalise_rings(frame.data, rings, lines)
+    return Outcome(result, {"limits": mix_with_input(frame, result, **mix)})
+
+
+def _slopes(places: Values, values: Values) -> Values:
+    """At each place, the harmonic mean of the slopes to either side, or zero where they differ in sign."""
+    if len(values) == 1:
+        return np.zeros(1)
+    between = np.pad(np.diff(values) / np.maximum(np.diff(places), 0.25), 1, mode="edge")
+    inward, outward = between[:-1], between[1:]
+    product = inward * outward
+    return np.divide(2 * product, inward + outward, out=np.zeros(len(values)), where=product > 0)

@@ -1,0 +1,93 @@
+"""The radial histogram equalizing filter."""
+
+from typing import Any
+
+import numpy as np
+
+from sunkit_enhance import _checks as check
+from sunkit_enhance._geometry.geometry import Geometry
+from sunkit_enhance._kernels.compiler import Plane
+from sunkit_enhance._kernels.rings import rank_in_place
+from sunkit_enhance._kernels.threads import map_rows
+from sunkit_enhance._maps.contract import Image, apply, documented
+from sunkit_enhance._maps.frame import Frame
+from sunkit_enhance._maps.method import Method, Outcome
+
+from ._radial import rings_of
+
+
+@documented
+def rhef(
+    image: Image,
+    *,
+    upsilon: float | tuple[float, float] | None = 0.35,
+    mask: Any = None,
+    annulus: Any = None,
+    geometry: Geometry | None = None,
+    channel_axis: int | None = None,
+) -> Image:
+    """
+    Equalise the histogram of each ring, on and off the disk: the radial histogram equalizing filter (RHEF).
+
+    With p a pixel's rank in its ring, one pixel wide, over the ring's count, and ties averaged::
+
+        result = (2p)ᵃ / 2            for p < ½
+        result = 1 − (2 − 2p)ᵇ / 2    otherwise
+
+    Parameters
+    ----------
+    {image}
+    upsilon : `float`, pair of `float` or `None`
+        The exponents a and b, or one for both. Below 1 they draw the result toward middle grey, and leave black
+        and white to the extremes. `None` gives p itself.
+    {shared}
+
+    {returns}
+
+    Notes
+    -----
+    The result lies in 0..1. A ring whose pixels are all equal gives ½.
+
+    References
+    ----------
+    Gilly & Cranmer 2025, Solar Physics.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sunkit_enhance
+    >>> result = sunkit_enhance.rhef(sunkit_enhance.load(sunkit_enhance.data.AIA_171))
+    >>> print(f"{np.median(result.data):.2f}")
+    0.50
+    """
+    parameters = {"upsilon": check.optional(_check_upsilon, "upsilon", upsilon)}
+    method = Method("rhef", _equalise, needs_geometry=True)
+    return apply(method, image, parameters, mask, annulus, geometry, channel_axis)
+
+
+def _check_upsilon(name: str, value: Any) -> float | tuple[float, ...]:
+    def exponent(name: str, value: Any) -> float:
+        return check.number(name, value, 1e-3, 1e3)
+
+    if np.iterable(value) and not isinstance(value, str):
+        return check.several(name, value, exponent, count=2)
+    return exponent(name, value)
+
+
+def _equalise(frame: Frame, *, upsilon: float | tuple[float, float] | None) -> Outcome:
+    rank_in_place(frame.data, rings_of(frame))
+    if upsilon is not None:
+        below, above = np.broadcast_to(upsilon, 2).tolist()
+        map_rows(lambda rows: _bend(frame.data[rows], below, above), frame.data.shape)
+    return Outcome(frame.data)
+
+
+def _bend(ranks: Plane, below: float, above: float) -> None:
+    side = ranks - 0.5
+    exponent = below if below == above else np.where(side < 0, np.float32(below), np.float32(above))
+    tail = np.minimum(ranks, 1 - ranks)
+    tail *= 2
+    np.power(tail, exponent, out=tail)
+    np.copysign(1 - tail, side, out=tail)
+    tail += 1
+    np.multiply(tail, 0.5, out=ranks)

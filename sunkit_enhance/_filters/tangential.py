@@ -1,0 +1,120 @@
+"""The tangential filter."""
+
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from sunkit_enhance import _checks as check
+from sunkit_enhance._geometry.geometry import Geometry
+from sunkit_enhance._kernels.arcs import subtract_arc_means
+from sunkit_enhance._maps.contract import Image, apply, documented
+from sunkit_enhance._maps.field import from_limb
+from sunkit_enhance._maps.frame import Frame
+from sunkit_enhance._maps.method import Method, Outcome
+
+from ._radial import Variant, check_variant, rings_of
+from ._stretch import Limits, Stretch, blend_in, check_blend, find_limits, stretch_in_place
+
+_DEFAULT_ANGLE = 5.0
+
+
+@documented
+def tangential(
+    image: Image,
+    *,
+    angle: float | None = None,
+    length: check.Length | None = None,
+    method: Variant = "smooth",
+    blend: float = 0.05,
+    stretch: Stretch = "log",
+    gamma: float = 2.4,
+    limits: Limits | None = None,
+    mask: Any = None,
+    annulus: Any = None,
+    geometry: Geometry | None = None,
+    channel_axis: int | None = None,
+) -> Image:
+    """
+    Bring out rays and plumes by subtracting a blur along circles round the Sun: the tangential filter.
+
+    With f the stretched input, and m its mean over the pixels of the same ring, one pixel wide, whose position
+    angle differs by at most α::
+
+        result = blend·f + (1 − blend)·(f − m)
+
+    Parameters
+    ----------
+    {image}
+    angle : `float`, optional
+        How far the blur reaches to either side, α, in degrees. By default 5.
+    length : `float` or `~astropy.units.Quantity`, optional
+        How far it reaches along the circle, the same at every height, in place of ``angle``.
+    method : ``"smooth"`` or ``"thesis"``
+        The first carries m to each pixel's own radius, along the slope to the rings beside it.
+        The second takes m as it is, which draws a moiré in a steep corona.
+    {blend}
+    {stretch}
+    {shared}
+
+    {returns}
+
+    Notes
+    -----
+    The filter is blind to structure that runs along the circles, such as the tops of loops;
+    `~sunkit_enhance.achf` is not. The default annulus starts at the limb or the occulter, whichever is higher.
+
+    References
+    ----------
+    Espenak 2000, as given in Druckmüllerová 2013, doctoral thesis, section 5.1.
+
+    Examples
+    --------
+    >>> import sunkit_enhance
+    >>> result = sunkit_enhance.tangential(sunkit_enhance.load(sunkit_enhance.data.AIA_171), length=20)
+    >>> result.data.shape
+    (1024, 1024)
+    """
+    parameters = {
+        "angle": check.optional(_check_angle, "angle", angle),
+        "length": check.optional(check.length, "length", length),
+        "method": check_variant(method),
+        **check_blend(blend, stretch, gamma, limits),
+    }
+    if angle is not None and length is not None:
+        raise ValueError(
+            f"{check.shown('angle', angle)} and {check.shown('length', length)} both set the blur. Pass only one."
+        )
+    if angle is None and length is None:
+        parameters["angle"] = _DEFAULT_ANGLE
+    how = Method("tangential", _sharpen, lengths=("length",), needs_geometry=True, annulus_rule=from_limb)
+    return apply(how, image, parameters, mask, annulus, geometry, channel_axis)
+
+
+def _check_angle(name: str, value: Any) -> float:
+    is_angle = isinstance(value, u.Quantity) and value.unit.is_equivalent(u.deg)
+    return check.number(name, value.to_value(u.deg) if is_angle else value, 0, 180, positive=True)
+
+
+def _sharpen(
+    frame: Frame,
+    *,
+    angle: float,
+    length: float | None,
+    method: str,
+    blend: float,
+    stretch: str,
+    gamma: float,
+    limits: Limits | None,
+) -> Outcome:
+    limits = find_limits(frame.data, limits)
+    image = stretch_in_place(frame.data, stretch, gamma, limits)
+    rings = rings_of(frame)
+    if length is None:
+        reaches = np.full(rings.count, np.radians(angle))
+    else:
+        reaches = np.minimum(length / np.maximum(rings.first + np.arange(rings.count), 1e-9), np.pi)
+    result = subtract_arc_means(image, rings, frame.angle, reaches, tilted=method == "smooth")
+    if blend:
+        blend_in(result, image, blend, "linear", 1, (0, 1))
+    return Outcome(result, {"limits": limits})
