@@ -1,0 +1,1 @@
+"""Many files: results in a folder, or a film."""

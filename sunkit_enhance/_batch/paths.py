@@ -1,0 +1,73 @@
+"""Turn files, patterns and folders into a list of files."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from sunkit_enhance import _checks as check
+from sunkit_enhance._limits import check_limit
+
+_IMAGE_SUFFIX = re.compile(r"\.(fits?|fts|fz|jp2|png|jpe?g|tiff?)(\.(gz|bz2|fz))?$", re.IGNORECASE)
+_FITS_STARTS = b"SIMPLE  ="
+
+
+def find_files(paths: Any) -> list[Path]:
+    """
+    Each file once, as an absolute path. A folder gives the images directly in it.
+
+    A name is a pattern only if nothing has that name. A file that is missing stays, to fail by itself.
+    """
+    is_many = isinstance(paths, Iterable) and not isinstance(paths, str | bytes)
+    found: dict[str, Path] = {}
+    for given in paths if is_many else [paths]:
+        if not isinstance(given, str | os.PathLike):
+            raise TypeError(f"{check.shown('paths', given)} must be a file, a pattern, a folder, or a list of those.")
+        for path in _expanded(Path(given).expanduser()):
+            found.setdefault(os.path.realpath(path), path.absolute())
+    if not found:
+        raise ValueError("paths is empty. Give at least one file, pattern or folder.")
+    check_limit("frames", len(found), "The number of files")
+    return list(found.values())
+
+
+def _expanded(path: Path) -> list[Path]:
+    if path.is_dir():
+        matches, problem = _images_in(path), "holds no image. Give the folder that holds them, or a pattern"
+    elif os.path.lexists(path) or not re.search(r"[*?[]", str(path)):
+        return [path]
+    else:
+        problem, matches = "matches no image", []
+        for match in _in_order(map(Path, glob.iglob(str(path), recursive=True))):  # noqa: PTH207
+            matches += _images_in(match) if match.is_dir() else [match]
+    if not matches:
+        raise FileNotFoundError(f"{path} {problem}.")
+    return matches
+
+
+def _images_in(folder: Path) -> list[Path]:
+    try:
+        visible = [path for path in folder.iterdir() if not path.name.startswith(".") and not path.is_dir()]
+    except OSError as error:
+        raise type(error)(f"{folder} could not be read: {error.strerror}.") from error
+    return _in_order(path for path in visible if _IMAGE_SUFFIX.search(path.name) or _starts_like_fits(path))
+
+
+def _starts_like_fits(path: Path) -> bool:
+    """EIT's files, for one, end in a time and have no suffix."""
+    if not (path.is_file() and os.access(path, os.R_OK)):
+        return False
+    with path.open("rb") as stream:
+        return stream.read(len(_FITS_STARTS)) == _FITS_STARTS
+
+
+def _in_order(paths: Iterable[Path]) -> list[Path]:
+    """By name, with frame_2 before frame_10."""
+    return sorted(paths, key=lambda path: (re.sub(r"\d+", lambda digits: digits[0].zfill(30), str(path)), path))
+
+
+def plain_stem(path: Path) -> str:
+    """The name without an image's suffixes. Other dots are part of it."""
+    return _IMAGE_SUFFIX.sub("", path.name)

@@ -1,0 +1,183 @@
+"""The window that a film looks through: north up, and the same for every frame."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import astropy.units as u
+import matplotlib as mpl
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageDraw, ImageFont
+from sunpy.map import GenericMap
+
+from sunkit_enhance import _checks as check
+from sunkit_enhance._geometry.geometry import Geometry
+from sunkit_enhance._quiet import ignoring
+
+Vector = NDArray[np.float64]
+
+LARGEST_SIDE = 8192
+_DEFAULT_SIDE = 2048  # larger films stall most players
+_NUDGE = 1e-3  # degrees
+
+
+@dataclass(frozen=True)
+class View:
+    """
+    A film's ``size`` (width, height), and the ``step`` from one of its pixels to the next.
+
+    ``on_sky``, ``center`` is helioprojective and ``step`` an angle, in degrees; with no ``center`` the film
+    follows the middle of each frame. Otherwise both are in pixels of frames of ``shape``, shown as they are.
+    """
+
+    size: tuple[int, int]
+    step: float
+    center: tuple[float, float] | None
+    shape: tuple[int, int]
+    on_sky: bool
+
+
+def check_crop(crop: Any) -> Any:
+    """Four plain numbers, or a Quantity of four angles or solar radii."""
+    if crop is None:
+        return None
+    edges = check.several("crop", crop, lambda _, edge: edge, count=4)
+    with suppress(TypeError, ValueError):
+        box = u.Quantity(edges, dtype=float)
+        is_ordered = box[0] < box[1] and box[2] < box[3] and bool((np.abs(box.value) < 1e9).all())
+        if is_ordered and box.unit.is_equivalent((u.deg, u.R_sun)):
+            return box
+        if is_ordered and box.unit in (u.one, u.pix):
+            return box.value
+    raise ValueError(
+        f"{check.shown('crop', crop)} must be (x0, x1, y0, y1), with x0 below x1 and y0 below y1: all in pixels, "
+        "all angles, or all in R_sun."
+    )
+
+
+def _is_on_sky(frame: Any) -> bool:
+    with ignoring(Warning):
+        return isinstance(frame, GenericMap) and [axis[:4] for axis in frame.coordinate_system] == ["HPLN", "HPLT"]
+
+
+def _shape(frame: Any) -> tuple[int, int]:
+    return (frame.data if isinstance(frame, GenericMap) else frame).shape[:2]
+
+
+def _local_axes(smap: GenericMap, center: tuple[float, float]) -> tuple[Vector, Vector]:
+    """The pixel at ``center``, and a matrix whose columns are the pixels to a degree west and a degree north."""
+    longitude, latitude = center
+    west = _NUDGE / math.cos(math.radians(latitude))
+    with ignoring(Warning):
+        pixels = np.array(
+            smap.wcs.world_to_pixel_values(longitude + np.array([0, west, 0]), latitude + np.array([0, 0, _NUDGE]))
+        )
+    if not np.isfinite(pixels).all():
+        raise ValueError("the film's centre lies outside this frame's projection. Check crop and the header.")
+    return pixels[:, 0], (pixels[:, 1:] - pixels[:, :1]) / _NUDGE
+
+
+def _sky_at(smap: GenericMap, pixel: Any) -> tuple[float, float]:
+    with ignoring(Warning):
+        longitude, latitude = smap.wcs.pixel_to_world_values(*pixel)
+    return float(longitude), float(latitude)
+
+
+def _middle(shape: tuple[int, int]) -> Vector:
+    return (np.array(shape[::-1]) - 1) / 2
+
+
+def choose_view(frame: Any, crop: Any, resolution: int | None) -> View:
+    """The view of a film that begins with ``frame``. ``crop`` has passed `check_crop`."""
+    shape, on_sky = _shape(frame), _is_on_sky(frame)
+    if isinstance(crop, u.Quantity):
+        if not on_sky:
+            raise ValueError(f"crop={crop} needs helioprojective coordinates, which it lacks. Give crop in pixels.")
+        center, extent = _sky_box(frame, crop)
+        pixel, axes = _local_axes(frame, center)
+    else:
+        x0, x1, y0, y1 = (0, shape[1], 0, shape[0]) if crop is None else crop
+        pixel, extent = np.array([x0 + x1 - 1, y0 + y1 - 1]) / 2, np.array([x1 - x0, y1 - y0])
+        center = _sky_at(frame, pixel) if on_sky else (pixel[0], pixel[1])
+        axes = _local_axes(frame, center)[1] if on_sky else np.eye(2)
+        extent = np.abs(np.linalg.inv(axes)) @ extent
+    if (np.abs(pixel - _middle(shape)) >= (np.abs(axes) @ extent + shape[::-1]) / 2).any():
+        raise ValueError(f"crop={crop} lies outside the frame, which is {shape[1]} by {shape[0]} pixels.")
+
+    step = 1 / math.sqrt(abs(np.linalg.det(axes)))
+    if resolution or extent.max() / step > _DEFAULT_SIDE + 0.5:
+        step = extent.max() / (resolution or _DEFAULT_SIDE)
+    width, height = (max(1, round(side / step)) for side in extent)
+    view = View((width, height), step, center, shape, on_sky)
+    # Tracked cut-outs would drift out of a window that stood still.
+    return replace(view, center=None) if on_sky and crop is None and not _holds_the_sun(frame) else view
+
+
+def _sky_box(smap: GenericMap, crop: u.Quantity) -> tuple[tuple[float, float], Vector]:
+    if crop.unit.is_equivalent(u.R_sun):
+        with ignoring(Warning):
+            crop = crop.to_value(u.R_sun) * smap.rsun_obs
+    x0, x1, y0, y1 = crop.to_value(u.deg)
+    return ((x0 + x1) / 2, (y0 + y1) / 2), np.array([x1 - x0, y1 - y0])
+
+
+def _holds_the_sun(smap: GenericMap) -> bool:
+    """Whether most of the disk lies in the frame."""
+    geometry, shape = Geometry.from_map(smap), _shape(smap)
+    room = np.array(shape[::-1]) / 2 - np.abs(geometry.center - _middle(shape))
+    return bool(room.min() > 0.75 * geometry.radius)
+
+
+def _placement(frame: Any, view: View) -> tuple[Vector, Vector]:
+    """Where the film's centre lies in the frame's picture, and what a step right and a step down are there."""
+    shape = _shape(frame)
+    if view.on_sky != _is_on_sky(frame):
+        raise ValueError("it cannot be aligned with the first frame: only one of them has solar coordinates.")
+    if view.on_sky:
+        pixel, axes = _local_axes(frame, view.center or _sky_at(frame, _middle(shape)))
+    else:
+        if shape != view.shape:
+            raise ValueError(f"its shape is {shape}, and that of the first frame {view.shape}.")
+        pixel, axes = np.array(view.center), np.eye(2)
+    if isinstance(frame, GenericMap):  # rows count upwards in a Map, downwards in its picture and in the film
+        pixel, axes = np.array([pixel[0], shape[0] - 1 - pixel[1]]), axes * [[1, -1], [-1, 1]]
+    return pixel + 0.5, axes * view.step  # Pillow measures from a pixel's corner
+
+
+def look_through(view: View, frame: Any, pixels: NDArray[np.uint8], label: str) -> NDArray[np.uint8]:
+    """The film's RGB frame, from the rendered ``pixels`` of ``frame``."""
+    center, axes = _placement(frame, view)
+    picture = Image.fromarray(pixels).convert("RGB")
+    # Interpolation alone would alias the noise.
+    shrink = max(1, int(math.sqrt(abs(np.linalg.det(axes))) + 0.05))
+    matrix = np.column_stack([axes, center - axes @ view.size / 2]) / shrink
+    # Rounded, because Pillow truncates: a frame that needs no turning is to come through unchanged.
+    picture = picture.reduce(shrink).transform(
+        view.size, Image.Transform.AFFINE, tuple(matrix.round(7).ravel()), Image.Resampling.BICUBIC
+    )
+    if label:
+        _draw_label(picture, label)
+    return np.asarray(picture)
+
+
+@cache
+def _font(size: int) -> ImageFont.FreeTypeFont:
+    return ImageFont.truetype(Path(mpl.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf"), size)
+
+
+def _draw_label(picture: Image.Image, label: str) -> None:
+    width, height = picture.size
+    size = max(1, min(max(11, round(height / 40)), int(1.6 * width / len(label))))
+    ImageDraw.Draw(picture).text(
+        (size // 2, height - size // 2),
+        label,
+        fill="white",
+        font=_font(size),
+        anchor="ls",
+        stroke_width=max(1, size // 12),
+        stroke_fill="black",
+    )

@@ -1,0 +1,129 @@
+"""Run tasks on this machine's cores or on a Dask cluster, a few ahead of whoever takes the results."""
+
+import math
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any, Protocol
+
+from sunkit_enhance import _checks as check
+from sunkit_enhance._kernels.threads import limit_threads, thread_count
+
+Task = Callable[[], Any]
+
+# Beyond this many files at once, their headers queue for the interpreter, and memory grows for nothing.
+_MOST_LOCAL_JOBS = 8
+_TASKS_A_THREAD = 3
+
+
+class Workers(Protocol):
+    def run(self, tasks: Sequence[Task]) -> Iterator[Any]:
+        """The result of each task in order, or the exception that it raised."""
+
+
+@contextmanager
+def open_workers(jobs: int | None, scheduler: Any) -> Iterator[Workers]:
+    jobs = check.optional(check.integer, "jobs", jobs, 1, 4096)
+    if jobs and scheduler is not None:
+        raise ValueError(f"jobs={jobs} has no effect with a scheduler, whose workers set the pace. Leave it out.")
+    with ExitStack() as stack:
+        yield _Cores(jobs, stack) if scheduler is None else _Cluster(_client(scheduler, stack), stack)
+
+
+def _attempt(task: Task, threads: int) -> Any:
+    try:
+        with limit_threads(threads):
+            return task()
+    except Exception as error:
+        return detached(error)
+
+
+def detached(error: Exception) -> Exception:
+    """Without its tracebacks, which would keep a failed file's pixels alive."""
+    error.__context__ = error.__cause__ = None
+    return error.with_traceback(None)
+
+
+class _Cores:
+    """Threads, as the kernels release the GIL: nothing to import twice, and no orphan if the process is killed."""
+
+    def __init__(self, jobs: int | None, stack: ExitStack) -> None:
+        self._cores = thread_count()
+        self._jobs = jobs or self._cores // math.ceil(self._cores / _MOST_LOCAL_JOBS)
+        self._pool = ThreadPoolExecutor(self._jobs, thread_name_prefix="sunkit_enhance_file")
+        stack.callback(self._pool.shutdown, cancel_futures=True)
+
+    def run(self, tasks: Sequence[Task]) -> Iterator[Any]:
+        threads = max(1, self._cores // max(1, min(self._jobs, len(tasks))))
+        running: deque[Any] = deque()
+        for task in tasks:
+            running.append(self._pool.submit(_attempt, task, threads))
+            if len(running) >= self._jobs * _TASKS_A_THREAD:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+
+
+def _client(scheduler: Any, stack: ExitStack) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError('A scheduler needs Dask. In the checkout, run: pip install ".[dask]"') from None
+    if isinstance(scheduler, Client):
+        return scheduler
+    # Given an empty address, Client would start a cluster of its own.
+    address = getattr(scheduler, "scheduler_address", scheduler)
+    if not isinstance(address, str) or ":" not in address:
+        raise ValueError(
+            f"{check.shown('scheduler', scheduler)} must be a Dask client, a cluster, or an address such as "
+            "'tcp://host:8786'."
+        )
+    try:
+        client = Client(scheduler, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ConnectionError(f"No Dask scheduler answers at {address}: {error}") from None
+    stack.callback(client.close)  # `with client` would make it the default client
+    return client
+
+
+class _Cluster:
+    """Dask gives each of a worker's threads a task, so a task keeps to one thread."""
+
+    def __init__(self, client: Any, stack: ExitStack) -> None:
+        self._client = client
+        self._running: deque[Any] = deque()
+        self._threads, self._counted_at = 0, -math.inf
+        stack.callback(self._running.clear)  # Dask drops a task that no future refers to
+
+    def run(self, tasks: Sequence[Task]) -> Iterator[Any]:
+        try:
+            for task in tasks:
+                # Inside a partial, no argument is searched for Dask's keys and collections.
+                call = partial(_attempt, task, 1)
+                self._running.append(self._client.submit(call, key=f"sunkit_enhance-{uuid.uuid4().hex}"))
+                while len(self._running) >= self._window():
+                    yield self._next_result()
+            while self._running:
+                yield self._next_result()
+        except Exception as error:
+            if isinstance(error, CancelledError | OSError) or self._client.status != "running":
+                raise ConnectionError("The Dask scheduler was lost. Run again to do what is left.") from error
+            raise
+
+    def _window(self) -> int:
+        """Workers come and go, and a cluster that scales itself needs waiting tasks to start any."""
+        if time.monotonic() > self._counted_at + 1:
+            self._threads, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()
+        return max(self._threads, 4) * _TASKS_A_THREAD
+
+    def _next_result(self) -> Any:
+        from distributed import KilledWorker
+
+        try:
+            return self._running.popleft().result()
+        except KilledWorker:
+            return ChildProcessError("every worker that took it died, perhaps for want of memory.")

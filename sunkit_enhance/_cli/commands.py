@@ -1,0 +1,62 @@
+"""The ``sunkit-enhance`` group, which builds a command only when it is asked for."""
+
+import difflib
+import importlib
+
+import click
+
+from sunkit_enhance._filters import filter_names
+from sunkit_enhance._version import __version__
+
+from . import options
+from .enhance import filter_command
+
+# The module that holds each command.
+_TOOLS = {
+    "demo": "demo",
+    "info": "info",
+    "process": "enhance",
+    "movie": "movie",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [*_TOOLS, *filter_names()]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        name = cmd_name.lower().replace("-", "_")
+        if name in _TOOLS:
+            return getattr(importlib.import_module(f"{__package__}.{_TOOLS[name]}"), name)
+        if name in filter_names():
+            return filter_command(name)
+        close = difflib.get_close_matches(name, self.list_commands(ctx), n=1)
+        hint = f"Did you mean {close[0]!r}?" if close else "See sunkit-enhance --help."
+        raise click.UsageError(f"There is no command {cmd_name!r}. {hint}")
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, names in (("Commands", list(_TOOLS)), ("Filters", filter_names())):
+            with formatter.section(title):
+                formatter.write_dl([(name, self.get_command(ctx, name).get_short_help_str(200)) for name in names])
+
+
+@click.group(
+    cls=_Commands,
+    invoke_without_command=True,
+    subcommand_metavar="COMMAND [ARGS]...",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+@click.version_option(__version__, prog_name="sunkit-enhance", message="%(prog)s %(version)s")
+@options.quiet
+@click.pass_context
+def cli(context: click.Context) -> None:
+    """
+    Bring out the structure in images of the solar corona.
+
+    \b
+        sunkit-enhance demo
+        sunkit-enhance wow image.fits -o image.png
+        sunkit-enhance movie day/ -o day.mp4
+    """
+    if context.invoked_subcommand is None:
+        click.echo(context.get_help())

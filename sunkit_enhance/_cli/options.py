@@ -1,0 +1,157 @@
+"""The options that several commands share, and what they mean to the library."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .messages import is_quiet, say, set_quiet
+
+if TYPE_CHECKING:
+    from sunkit_enhance._batch.report import Report
+
+Decorator = Callable[[Any], Any]
+PATH = click.Path(path_type=Path, readable=False)
+
+
+class FileCommand(click.Command):
+    """Takes a file whose name begins with a dash for a file, as the shell's ``*`` may hand one over."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        options = {"--"} | {name for known in self.get_params(ctx) for name in known.opts + known.secondary_opts}
+        return super().parse_args(
+            ctx,
+            [f"./{arg}" if arg[:1] == "-" and arg not in options and os.path.lexists(arg) else arg for arg in args],
+        )
+
+
+class Values(click.ParamType):
+    """A word, a number, a number with a unit, or several with commas. The library checks what they say."""
+
+    name = "value"
+
+    def __init__(self, *, always_several: bool = False) -> None:
+        self._always_several = always_several
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        from sunkit_enhance._io.settings import parse_word
+
+        try:
+            values = tuple(parse_word(word.strip() or "none") for word in value.strip("()[] ").split(","))
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+        is_number = not isinstance(values[0], str | None)
+        return values if len(values) > 1 or (self._always_several and is_number) else values[0]
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def decorate(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+files = click.argument("files", nargs=-1, required=True)
+overwrite = click.option("--overwrite", is_flag=True, help="Replace files that exist.")
+quiet = click.option(
+    "-q", "--quiet", is_flag=True, expose_value=False, callback=set_quiet, help="Print nothing but errors."
+)
+settings = click.option(
+    "--settings", type=PATH, metavar="FILE", help="A TOML file with a chain of filters and their parameters."
+)
+filters = click.option(
+    "--filter", "filters", multiple=True, metavar="NAME,...", help="The filters to run, in order.  [default: wow]"
+)
+workers = together(
+    click.option(
+        "-j", "--jobs", type=click.IntRange(1), metavar="N", help="Files at once. By default one a core, up to 8."
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster, such as tcp://host:8786."),
+)
+
+
+def field(*, radius_is_taken: bool = False) -> Decorator:
+    """The options that say which pixels to use. A filter's own ``radius`` keeps its name."""
+    return together(
+        click.option(
+            "--center",
+            type=Values(),
+            metavar="X,Y",
+            help="The Sun's centre in zero-based pixels, for a picture or a wrong header. In a picture, Y counts "
+            "down from the top.",
+        ),
+        click.option(
+            *(["--solar-radius"] if radius_is_taken else ["--radius", "--solar-radius"]),
+            "solar_radius",
+            type=float,
+            metavar="R",
+            help="The solar radius in pixels, with --center.",
+        ),
+        click.option(
+            "--annulus",
+            type=Values(),
+            metavar="INNER,OUTER",
+            help="The usable field in solar radii. 'none' at either end follows the instrument; 0,inf takes all.",
+        ),
+        click.option("--mask", type=PATH, metavar="FILE", help="An image that is not 0 where pixels are invalid."),
+    )
+
+
+def take_field(options: dict[str, Any]) -> dict[str, Any]:
+    """Remove the options of `field` from ``options``, and return the parameters that they stand for."""
+    from sunkit_enhance import Geometry
+
+    center, radius, annulus, mask = (options.pop(name) for name in ("center", "solar_radius", "annulus", "mask"))
+    if (center is None) != (radius is None):
+        raise click.UsageError("Give the Sun's centre and radius together: --center X,Y --solar-radius R.")
+    parameters = {
+        "geometry": None if center is None else Geometry(center, radius),
+        "annulus": annulus,
+        "mask": None if mask is None else _read_mask(mask),
+    }
+    return {name: value for name, value in parameters.items() if value is not None}
+
+
+def _read_mask(path: Path) -> Any:
+    from sunkit_enhance._batch.chain import PictureMask
+
+    image, bottom_up = load_frame(path)
+    pixels = image.data if hasattr(image, "meta") else image
+    invalid = (pixels[..., :3] != 0).any(axis=-1) if pixels.ndim == 3 else pixels != 0
+    return PictureMask(invalid[::-1] if bottom_up else invalid)
+
+
+def load_frame(path: Path, index: int = 0) -> tuple[Any, bool]:
+    """The image in a file, or one frame of a cube, and whether it has its bottom row first."""
+    from sunkit_enhance._batch.inputs import frames_in
+    from sunkit_enhance._io.load import read_file
+
+    loaded = read_file(path)
+    loaded.warn(path)
+    frames = frames_in(loaded)
+    if index >= len(frames):
+        raise click.UsageError(f"--frame must be below {len(frames)}, the number of frames in {path}.")
+    return frames[index], loaded.origin == "lower"
+
+
+def chosen_filters(names: tuple[str, ...], settings: Path | None) -> Any:
+    """What --filter and --settings say, as the ``filter`` of `process` or `movie`."""
+    if names and settings:
+        raise click.UsageError("--settings names its own filters. Leave out --filter.")
+    listed = [name.strip().lower().replace("-", "_") for text in names for name in text.split(",")]
+    return settings or (None if listed == ["none"] else listed or "wow")
+
+
+def batch_options(options: dict[str, Any]) -> dict[str, Any]:
+    return options | {"progress": not is_quiet()}
+
+
+def finish(report: "Report", summary: str) -> None:
+    """Each failure has been named already."""
+    say(summary)
+    if report.failed:
+        click.get_current_context().exit(1)
