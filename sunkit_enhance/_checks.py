@@ -5,7 +5,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import astropy.units as u
 import numpy as np
@@ -14,7 +14,7 @@ from ._limits import check_limit
 
 T = TypeVar("T")
 
-Length = float | u.Quantity
+Length: TypeAlias = float | u.Quantity
 
 
 def shown(name: str, value: Any) -> str:
@@ -75,8 +75,8 @@ def integer(name: str, value: Any, low: float = -math.inf, high: float = math.in
 
 
 def several(
-    name: str, values: Any, check: Callable[[str, Any], T] = number, *, count: int | None = None
-) -> tuple[T, ...]:
+    name: str, values: Any, check: Callable[[str, Any], Any] = number, *, count: int | None = None
+) -> tuple[Any, ...]:
     """A sequence that is not empty, each item of which passes ``check``; of ``count`` items if given."""
     if not isinstance(values, list | tuple | range | np.ndarray) or getattr(values, "ndim", 1) != 1:
         raise TypeError(f"{shown(name, values)} must be a sequence of {count or 'one or more'} values.")

@@ -12,7 +12,7 @@ def header_number(meta: Header, *keys: str) -> float | None:
     """The first of ``keys`` that holds a finite number."""
     for key in keys:
         value = meta.get(key)
-        if isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
+        if not isinstance(value, bool) and isinstance(value, numbers.Real) and math.isfinite(value):
             return float(value)
     return None
 

@@ -193,7 +193,7 @@ def test_carrington_map_has_no_centre():
 
 def test_header_with_no_radius_or_no_scale():
     assert Geometry.from_map(blank_map(rsun_obs=0.0)).radius == pytest.approx(20, rel=1e-3)
-    with pytest.raises(ValueError, match="no valid WCS.*geometry="):
+    with pytest.raises(ValueError, match=r"no valid WCS.*geometry="):
         Geometry.from_map(blank_map(cdelt1=0.0))
 
 

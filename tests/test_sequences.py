@@ -69,7 +69,7 @@ def test_a_mask_for_each_frame():
 
 
 def test_an_empty_frame_is_named():
-    with pytest.raises(ValueError, match="Frame 0 .*no valid pixel"):
+    with pytest.raises(ValueError, match=r"Frame 0 .*no valid pixel"):
         wow(np.stack([corona() * np.nan, corona()]))
 
 

@@ -27,7 +27,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a helper that only kernels call. LLVM inlines it, so that their loops can vectorise."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    never_called_from_python = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # which saves compiling
+    return numba.njit(forceinline=True, **(_OPTIONS | never_called_from_python))(function)
 
 
 class _CompileNotice(event.Listener):

@@ -54,7 +54,7 @@ def sparse_step(shape: tuple[int, ...], count: int) -> int:
 
 def tail_percentiles(data: Plane, percent: float) -> tuple[float, float]:
     """The ``percent`` and ``100 - percent`` percentiles, as `numpy.nanpercentile` gives them."""
-    data = np.require(data, np.float32, "CW")
+    data = np.require(data, np.float32, ["C", "W"])
     step = sparse_step(data.shape, 2**14)
     sample = data[::step, ::step]
     sample = sample[~np.isnan(sample)]

@@ -134,7 +134,7 @@ def _run_grey(call: Call, source: Source) -> Product:
 
     invalid = frame.invalid
     if invalid is not None and frame.disk is not None:
-        invalid = invalid & frame.disk.invalid
+        invalid = invalid & np.asarray(frame.disk.invalid)
     data = np.ascontiguousarray(outcome.data, np.float32)
 
     def finish(rows: slice) -> None:

@@ -20,6 +20,7 @@ _CARD_WIDTH = 72
 _PARAMETER, _RESULT, _CONTINUED = "sunkit_enhance:   ", "sunkit_enhance: > ", "sunkit_enhance: + "
 _END = "sunkit_enhance: end"
 _START = re.compile(r"sunkit_enhance: format (\d{1,9}) (\S+) (\S+)")
+_KINDS = {"Geometry", "NoiseModel", "Quantity"}
 _UNITS = {"deg": u.deg, "R_sun": u.R_sun}
 
 
@@ -79,7 +80,7 @@ def with_step(meta: Header, step: Step) -> str:
     for prefix, values in ((_PARAMETER, step.parameters), (_RESULT, step.results)):
         for name, value in values.items():
             # FITS drops a space that ends a card, so the text holds none.
-            text = f"{name}={json.dumps(_encoded(value), separators=(',', ':'))}".replace(" ", r"\u0020")
+            text = f"{name}={json.dumps(encoded(value), separators=(',', ':'))}".replace(" ", r"\u0020")
             lines += [(_CONTINUED if at else prefix) + text[at : at + room] for at in range(0, len(text), room)]
     return "\n".join([*lines, _END])
 
@@ -108,8 +109,8 @@ def _read_step(step: Step, lines: Any) -> Step:
         prefix, text = line[: len(_CONTINUED)], line[len(_CONTINUED) :]
         if line == _END:
             for values, pieces in entries:
-                name, _, encoded = "".join(pieces).partition("=")
-                values[name] = _decoded(json.loads(encoded))
+                name, _, text = "".join(pieces).partition("=")
+                values[name] = decoded(json.loads(text))
             return step
         if prefix == _CONTINUED:
             entries[-1][1].append(text)
@@ -120,7 +121,7 @@ def _read_step(step: Step, lines: Any) -> Step:
     raise ValueError("its last line is missing")
 
 
-def _encoded(value: Any) -> Any:
+def encoded(value: Any) -> Any:
     if isinstance(value, Geometry):
         fields = asdict(value)
         return {"Geometry": {name.lstrip("_"): item for name, item in fields.items() if item is not None}}
@@ -133,20 +134,25 @@ def _encoded(value: Any) -> Any:
         return value.item()
     if hasattr(value, "shape"):
         return f"<array:{'x'.join(map(str, value.shape))}>"
-    return [_encoded(item) for item in value] if isinstance(value, tuple | list) else value
+    return [encoded(item) for item in value] if isinstance(value, tuple | list) else value
 
 
-def _decoded(value: Any) -> Any:
-    match value:
-        case {"Geometry": {"sky": {"projection": dict(projection), **sky}, **fields}}:
-            projection = Projection(**{name: _decoded(item) for name, item in projection.items()})
-            return Geometry(**fields, _sky=Sky(projection, **{name: _decoded(item) for name, item in sky.items()}))
-        case {"Geometry": dict(fields)}:
-            return Geometry(**fields)
-        case {"NoiseModel": dict(fields)}:
-            return NoiseModel(**fields)
-        case {"Quantity": [amount, str(unit)]}:
-            return np.asarray(amount, float) * _UNITS[unit]
-        case list():
-            return tuple(_decoded(item) for item in value)
-    return value
+def decoded(value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(decoded(item) for item in value)
+    if not isinstance(value, dict) or len(value) != 1 or not value.keys() <= _KINDS:
+        return value
+    ((kind, content),) = value.items()
+    if kind == "Quantity":
+        amount, unit = content
+        return np.asarray(amount, float) * _UNITS[unit]
+    if kind == "Geometry" and "sky" in content:
+        content = dict(content)
+        sky = dict(content.pop("sky"))
+        projection = _built(Projection, sky.pop("projection"))
+        return _built(Geometry, content, _sky=_built(Sky, sky, projection=projection))
+    return _built(Geometry if kind == "Geometry" else NoiseModel, content)
+
+
+def _built(kind: type, fields: Any, **ready: Any) -> Any:
+    return kind(**{name: decoded(item) for name, item in dict(fields).items()}, **ready)
