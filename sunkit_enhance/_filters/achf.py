@@ -1,0 +1,130 @@
+"""The adaptive circular high-pass filter."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from sunkit_enhance import _checks as check
+from sunkit_enhance._geometry.geometry import Geometry
+from sunkit_enhance._kernels.circular import add_highpass
+from sunkit_enhance._kernels.compiler import Flags
+from sunkit_enhance._kernels.memory import new_plane
+from sunkit_enhance._kernels.threads import map_rows
+from sunkit_enhance._maps.contract import Image, apply, documented
+from sunkit_enhance._maps.field import Field, from_limb
+from sunkit_enhance._maps.frame import Frame
+from sunkit_enhance._maps.method import Method, Outcome
+
+from ._stretch import Limits, Stretch, check_blend, find_limits, stretch_in_place
+
+_EXAMPLE = {1: 100, 2: 80, 4: 60, 8: 30, 16: 10}  # σ and gain
+
+
+@documented
+def achf(
+    image: Image,
+    *,
+    sigmas: Sequence[check.Length] = (1, 2, 4, 8, 16),
+    weights: Sequence[float] | None = None,
+    blend: float = 0.9,
+    stretch: Stretch = "gamma",
+    gamma: float = 4,
+    limits: Limits | None = None,
+    mask: Any = None,
+    annulus: Any = None,
+    geometry: Geometry | None = None,
+    channel_axis: int | None = None,
+) -> Image:
+    """
+    Sharpen the corona in every direction, right down to the limb: the adaptive circular high-pass filter (ACHF).
+
+    With f the stretched input, and Bₛ its mean round (r, φ) under a Gaussian in polar distance,
+    exp(−(Δr² + (r·Δφ)²) / 2σₛ²), cut at 2σₛ both ways::
+
+        result = blend·f + (1 − blend)·Σ βₛ·(f − Bₛ)
+
+    The mean takes only valid pixels on the same side of the limb, and of the occulter's or the Moon's edge.
+
+    Parameters
+    ----------
+    {image}
+    sigmas : sequence of `float` or `~astropy.units.Quantity`
+        The widths σ. From 0.5 to 64 pixels is usual.
+    weights : sequence of `float`, optional
+        The gains β, one for each width. By default 100, 80, 60, 30 and 10 at 1, 2, 4, 8 and 16 pixels,
+        interpolated between those widths and constant beyond them.
+    {blend}
+    {stretch}
+    {shared}
+
+    {returns}
+
+    Notes
+    -----
+    The default annulus starts at the limb or the occulter, whichever is higher. For an eclipse, give the Moon as
+    ``mask``, or as the ``inner`` radius of the geometry. Distances are measured on the detector.
+
+    References
+    ----------
+    Druckmüller, Rušin & Minarovjech 2006, as given in Druckmüllerová 2013, doctoral thesis, Eqs. 5.1 and 5.2.
+
+    Examples
+    --------
+    >>> import sunkit_enhance
+    >>> result = sunkit_enhance.achf(sunkit_enhance.load(sunkit_enhance.data.AIA_171), sigmas=(2, 8))
+    >>> sunkit_enhance.provenance(result)[0].parameters["weights"]
+    (80.0, 30.0)
+    """
+    parameters = {
+        "sigmas": check.several("sigmas", sigmas, check.length),
+        "weights": check.optional(check.several, "weights", weights, check.gain),
+        **check_blend(blend, stretch, gamma, limits),
+    }
+    if weights is not None and len(weights) != len(sigmas):
+        raise ValueError(
+            f"{check.shown('weights', weights)} has {len(weights)} values, but sigmas has {len(sigmas)}. "
+            "Pass one weight for each."
+        )
+    method = Method("achf", _sharpen, lengths=("sigmas",), needs_geometry=True, annulus_rule=from_limb)
+    return apply(method, image, parameters, mask, annulus, geometry, channel_axis)
+
+
+def _sharpen(
+    frame: Frame,
+    *,
+    sigmas: tuple[float, ...],
+    weights: tuple[float, ...] | None,
+    blend: float,
+    stretch: str,
+    gamma: float,
+    limits: Limits | None,
+) -> Outcome:
+    weights = weights or tuple(np.interp(sigmas, list(_EXAMPLE), list(_EXAMPLE.values())).tolist())
+    limits = find_limits(frame.data, limits)
+    image = stretch_in_place(frame.data, stretch, gamma, limits)
+    result, values, member = (new_plane(image.shape) for _ in range(3))
+    map_rows(lambda rows: np.multiply(image[rows], blend, out=result[rows]), image.shape)
+
+    def select(rows: slice) -> None:
+        member[rows] = part[rows]
+        np.fmax(image[rows] * member[rows], 0, out=values[rows])
+
+    for part in _parts(frame):  # noqa: B007
+        map_rows(select, image.shape)
+        for sigma, weight in zip(sigmas, weights, strict=True):
+            add_highpass(values, member, frame.geometry.center, sigma, (1 - blend) * weight, result)
+    return Outcome(result, {"weights": weights, "limits": limits})
+
+
+def _parts(frame: Frame) -> Iterator[Flags]:
+    """The valid pixels of the disk, of the occulter or the Moon, and of the corona."""
+    rest = ~np.isnan(frame.data)
+    if frame.field.inner < 1:
+        yield rest & (frame.radius < 1)
+        rest &= ~(frame.radius < 1)
+    if frame.field.inner < (frame.geometry.inner or 0):
+        covered = Field(frame.source, geometry=frame.geometry).below_inner()
+        yield rest & covered
+        rest &= ~covered
+    yield rest
