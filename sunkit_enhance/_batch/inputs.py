@@ -1,5 +1,6 @@
 """Learn from their headers which files form a sequence, and in what order."""
 
+import math
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
@@ -8,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sunpy.map import GenericMap, MapSequence
+from sunpy.map import GenericMap, Map, MapSequence
 
 from sunkit_enhance._header import Header, instrument_label, is_helioviewer
-from sunkit_enhance._io.load import Loaded, read_file
+from sunkit_enhance._io.load import Loaded, peek, read_file
 from sunkit_enhance._maps.provenance import read_steps
 from sunkit_enhance._quiet import ignoring
 
@@ -29,6 +30,27 @@ _FILES_A_TASK = 16
 
 
 @dataclass(frozen=True)
+class Contents:
+    """``frames`` are Maps, or arrays that are (y, x) or (y, x, channel)."""
+
+    frames: list[Any]
+    bottom_up: bool
+    assumed: tuple[str, ...]
+
+
+def contents_of(loaded: Loaded) -> Contents:
+    image = loaded.image
+    if not isinstance(image, np.ndarray):
+        frames = list(image.maps) if isinstance(image, MapSequence) else [image]
+    elif loaded.channel_axis is None:
+        frames = list(image) if image.ndim == 3 else [image]
+    else:
+        image = np.moveaxis(image, loaded.channel_axis, -1)
+        frames = list(image) if image.ndim == 4 else [image]
+    return Contents(frames, loaded.origin == "lower", loaded.assumed)
+
+
+@dataclass(frozen=True)
 class Input:
     """
     A file, or an image in memory, for which ``path`` is only a name.
@@ -42,27 +64,13 @@ class Input:
     channel: str = ""
     time: str = ""
     version: str = ""
-    bottom_up: bool = True
     image: Any = field(default=None, compare=False, repr=False)
 
-    def read(self) -> tuple[list[Any], list[str]]:
-        """The frames, and what had to be assumed of them."""
-        loaded = read_file(self.path) if self.image is None else Loaded(self.image)
-        frames = frames_in(loaded)
-        if len(frames) != self.count:
+    def read(self) -> Contents:
+        contents = contents_of(read_file(self.path) if self.image is None else Loaded(self.image))
+        if len(contents.frames) != self.count:
             raise ValueError(f"{self.path} changed while the batch ran. Run it again.")
-        return frames, list(loaded.assumed)
-
-
-def frames_in(loaded: Loaded) -> list[Any]:
-    """Maps, or arrays that are (y, x) or (y, x, channel)."""
-    image = loaded.image
-    if not isinstance(image, np.ndarray):
-        return list(image.maps) if isinstance(image, MapSequence) else [image]
-    if loaded.channel_axis is None:
-        return list(image) if image.ndim == 3 else [image]
-    image = np.moveaxis(image, loaded.channel_axis, -1)
-    return list(image) if image.ndim == 4 else [image]
+        return contents
 
 
 def _channel(meta: Header) -> str:
@@ -85,12 +93,16 @@ def from_map(index: int, smap: GenericMap) -> Input:
 
 
 def from_file(path: Path) -> Input:
-    loaded = read_file(path)
-    first, *rest = frames_in(loaded)
-    found = from_map(0, first) if isinstance(first, GenericMap) else Input(path, first.shape)
-    return replace(
-        found, path=path, count=1 + len(rest), version=version_of(path), bottom_up=loaded.origin == "lower", image=None
-    )
+    meta, shape = peek(path)
+    found = Input(path, shape[-2:], math.prod(shape[:-2]), version=version_of(path))
+    if meta is None:
+        return found
+    with ignoring(Warning):  # only the instrument's class knows how its header gives the time
+        try:
+            hollow = Map(np.zeros((1, 1)), meta)
+        except Exception:  # load, too, falls back on this
+            hollow = GenericMap(np.zeros((1, 1)), meta)
+    return replace(found, channel=_channel(meta), time=time_of(hollow))
 
 
 def _from_files(paths: list[Path]) -> list[Input | Exception]:
@@ -130,5 +142,5 @@ def sequences(inputs: list[Input]) -> list[list[Input]]:
     """One list, in time order, for each channel and size of frame."""
     groups = defaultdict(list)
     for one in in_time_order(inputs):
-        groups[one.channel, one.shape, one.bottom_up].append(one)
+        groups[one.channel, one.shape].append(one)
     return list(groups.values())

@@ -31,7 +31,7 @@ class Done:
     """``assumed`` and ``errors`` are by input. ``fatal`` ends the batch."""
 
     written: list[Path] = field(default_factory=list)
-    assumed: dict[Path, list[str]] = field(default_factory=dict)
+    assumed: dict[Path, tuple[str, ...]] = field(default_factory=dict)
     errors: dict[Path, Exception] = field(default_factory=dict)
     fatal: Exception | None = None
 
@@ -56,11 +56,12 @@ class Job:
         frames: list[tuple[Work, int, Any]] = []
         for work in self.works:
             try:
-                held, done.assumed[work.source.path] = work.source.read()
-                frames += [(work, index, frame) for index, frame in enumerate(held)]
+                contents = work.source.read()
             except Exception as error:
                 done.fail(work.source.path, error)
-        bottom_up = self.works[0].source.bottom_up
+                continue
+            done.assumed[work.source.path], bottom_up = contents.assumed, contents.bottom_up
+            frames += [(work, index, frame) for index, frame in enumerate(contents.frames)]
         is_joint = self.chain.needs_sequence and frames
         joint = enhance_together(self.chain, [frame for *_, frame in frames], bottom_up) if is_joint else None
         for place, (work, index, frame) in enumerate(frames):

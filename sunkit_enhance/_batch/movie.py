@@ -26,7 +26,7 @@ from .workers import Workers, detached, open_workers
 
 Picture = NDArray[np.uint8]
 # For each frame its picture or why there is none, and what was assumed of the file.
-Shot = tuple[list[Picture | Exception], list[str]]
+Shot = tuple[list[Picture | Exception], tuple[str, ...]]
 
 
 def movie(
@@ -124,8 +124,9 @@ def _first_view(inputs: list[Input], crop: Any, resolution: int | None, workers:
 
 
 def _view_of(one: Input, crop: Any, resolution: int | None) -> View:
-    frame = one.read()[0][0]
-    if one.bottom_up and isinstance(frame, np.ndarray) and type(crop) is np.ndarray:
+    contents = one.read()
+    frame = contents.frames[0]
+    if contents.bottom_up and isinstance(frame, np.ndarray) and type(crop) is np.ndarray:
         crop = np.array([*crop[:2], *(len(frame) - crop[:1:-1])])  # the result will have been turned over
     return choose_view(frame, crop, resolution)
 
@@ -154,14 +155,14 @@ def _shoot(enhanced: Enhanced, *, view: View, timestamp: bool) -> Picture:
 
 
 def _shoot_file(chain: Chain, one: Input, reference: Reference | None, shoot: Any) -> Shot:
-    frames, assumptions = one.read()
+    contents = one.read()
     pictures: list[Picture | Exception] = []
-    for frame in frames:
+    for frame in contents.frames:
         try:
-            pictures.append(shoot(enhance(chain, frame, one.bottom_up, reference)))
+            pictures.append(shoot(enhance(chain, frame, contents.bottom_up, reference)))
         except Exception as error:
             pictures.append(detached(error))
-    return pictures, assumptions
+    return pictures, contents.assumed
 
 
 def _shoot_together(chain: Chain, group: list[Input], shoot: Any) -> dict[Input, Shot | Exception]:
@@ -173,16 +174,16 @@ def _shoot_together(chain: Chain, group: list[Input], shoot: Any) -> dict[Input,
         except Exception as error:
             shots[one] = detached(error)
     if held:
-        sequence = [frame for frames, _ in held.values() for frame in frames]
-        pictures = map(shoot, enhance_together(chain, sequence, group[0].bottom_up))
-        shots |= {one: ([next(pictures) for _ in frames], assumed) for one, (frames, assumed) in held.items()}
+        sequence = [frame for contents in held.values() for frame in contents.frames]
+        pictures = map(shoot, enhance_together(chain, sequence, next(iter(held.values())).bottom_up))
+        shots |= {one: ([next(pictures) for _ in held[one].frames], held[one].assumed) for one in held}
     return shots
 
 
 def _pictures(inputs: list[Input], shots: Iterator[Any], reporter: Reporter) -> Iterator[Picture]:
     is_empty = True
     for one, shot in zip(inputs, reporter.track("Filming", shots, len(inputs)), strict=True):
-        pictures, assumptions = ([shot], []) if isinstance(shot, Exception) else shot
+        pictures, assumptions = ([shot], ()) if isinstance(shot, Exception) else shot
         reporter.assume(one.path, assumptions)
         for picture in pictures:
             if isinstance(picture, Exception):

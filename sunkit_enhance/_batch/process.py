@@ -10,7 +10,7 @@ from sunkit_enhance._io.load import read_file
 from sunkit_enhance._io.write import FORMATS, write_result
 
 from .chain import Chain, as_chain
-from .inputs import frames_in, survey
+from .inputs import contents_of, survey
 from .job import Done, Job
 from .outputs import name_results, prepare_folder, sweep, without_own_results
 from .paths import find_files
@@ -110,7 +110,8 @@ def process_one(paths: Any, filter: Any, path: Path, *, overwrite: bool = False,
     refuse_existing(path, overwrite)
     loaded = read_file(files[0])
     loaded.warn(files[0])
-    frames, bottom_up = frames_in(loaded), loaded.origin == "lower"
+    contents = contents_of(loaded)
+    frames, bottom_up = contents.frames, contents.bottom_up
     if len(frames) > 1:
         raise ValueError(f"{files[0]} holds {len(frames)} frames. Give a folder for their results, not {path}.")
     try:

@@ -75,12 +75,12 @@ def _candidates(group: list[Input]) -> list[list[tuple[Input, int]]]:
 
 
 def _find(chain: Chain, rounds: list[list[tuple[Input, int]]]) -> Reference | None:
-    frames_in = lru_cache(maxsize=1)(lambda one: one.read()[0])
+    read = lru_cache(maxsize=1)(Input.read)
 
     def rate(one: Input, index: int) -> float:
         with suppress(Exception):  # the frame fails again when its turn comes, and is reported then
-            frame = frames_in(one)[index]
-            arguments = arguments_for(frame, chain.steps[0][1] if chain.steps else {}, one.bottom_up)
+            frame = read(one).frames[index]
+            arguments = arguments_for(frame, chain.steps[0][1] if chain.steps else {}, read(one).bottom_up)
             return mean_rate(split(frame, arguments.get("mask"), arguments.get("channel_axis"))[0][0])
         return math.nan
 
@@ -90,5 +90,5 @@ def _find(chain: Chain, rounds: list[list[tuple[Input, int]]]) -> Reference | No
             chosen = typical_index(len(rates), rates.__getitem__)
             (one, index), _ = candidates.pop(chosen), rates.pop(chosen)
             with suppress(Exception):
-                return enhance(chain, frames_in(one)[index], one.bottom_up).reference
+                return enhance(chain, read(one).frames[index], read(one).bottom_up).reference
     return None

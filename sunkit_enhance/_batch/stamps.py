@@ -19,7 +19,7 @@ import numpy as np
 from sunkit_enhance._filters import get_filter
 from sunkit_enhance._io.write import read_note
 from sunkit_enhance._maps.display import Range
-from sunkit_enhance._maps.provenance import _decoded, _encoded
+from sunkit_enhance._maps.provenance import decoded, encoded
 from sunkit_enhance._maps.series import Anchor
 
 from .chain import Chain
@@ -38,22 +38,22 @@ class Reference:
     def as_text(self) -> str:
         anchors = [
             [
-                {name: _encoded(value) for name, value in anchor.found.items()},
-                *_encoded((anchor.shown, anchor.exposure)),
+                {name: encoded(value) for name, value in anchor.found.items()},
+                *encoded((anchor.shown, anchor.exposure)),
             ]
             for anchor in self.anchors
         ]
-        return _compact([anchors, _encoded(self.shown)])
+        return _compact([anchors, encoded(self.shown)])
 
     @classmethod
     def from_text(cls, text: str) -> "Reference":
         anchors, shown = json.loads(text)
         return cls(
             tuple(
-                Anchor({name: _decoded(value) for name, value in found.items()}, _decoded(range_), exposure)
+                Anchor({name: decoded(value) for name, value in found.items()}, decoded(range_), exposure)
                 for found, range_, exposure in anchors
             ),
-            _decoded(shown),
+            decoded(shown),
         )
 
 

@@ -172,12 +172,7 @@ def _font(size: int) -> ImageFont.FreeTypeFont:
 def _draw_label(picture: Image.Image, label: str) -> None:
     width, height = picture.size
     size = max(1, min(max(11, round(height / 40)), int(1.6 * width / len(label))))
-    ImageDraw.Draw(picture).text(
-        (size // 2, height - size // 2),
-        label,
-        fill="white",
-        font=_font(size),
-        anchor="ls",
-        stroke_width=max(1, size // 12),
-        stroke_fill="black",
-    )
+    margin, font = size // 3, _font(size)
+    pen = ImageDraw.Draw(picture, "RGBA")
+    pen.rectangle((0, height - size - 2 * margin, font.getlength(label) + 2 * margin, height), fill=(0, 0, 0, 190))
+    pen.text((margin, height - margin - size // 7), label, fill="white", font=font, anchor="ls")

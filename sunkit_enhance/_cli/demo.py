@@ -66,9 +66,10 @@ def _before_and_after(samples: list[Any], results: list[Any]) -> Any:
     figure.subplots_adjust(0, 0, 1, 1, _GAP / _SIDE, _GAP / _SIDE)
     style = {"color": "white", "path_effects": [withStroke(linewidth=3, foreground="black", alpha=0.6)]}
     for row, sample, result, (title, credit) in zip(panels, samples, results, _CAPTIONS.values(), strict=True):
-        # Before, as sunpy shows it: the instrument's own stretch, here between the same percentiles as after.
+        # Before, as sunpy shows it: the instrument's own stretch, here with the same field and percentiles as after.
         norm = sample.plot_settings["norm"]
         norm.vmin, norm.vmax = np.percentile(sample.data[~result.mask], [0.1, 99.9])
+        sample.mask = result.mask
         for axes, smap, label in zip(row, (sample, result), (title, "sunkit_enhance.wow"), strict=True):
             axes.imshow(render(smap), interpolation="lanczos")
             axes.set_axis_off()

@@ -38,11 +38,11 @@ def info(files: tuple[str, ...], **rest: Any) -> None:
 
 def _describe(path: Path, field: dict[str, Any]) -> Lines:
     from sunkit_enhance._batch.chain import arguments_for
-    from sunkit_enhance._batch.inputs import frames_in, time_of
+    from sunkit_enhance._batch.inputs import contents_of, time_of
     from sunkit_enhance._io.load import read_file
 
-    loaded = read_file(path)
-    frames = frames_in(loaded)
+    contents = contents_of(read_file(path))
+    frames = contents.frames
     image, is_map = frames[0], hasattr(frames[0], "meta")
     data = image.data if is_map else image
     size = f"{data.shape[1]} × {data.shape[0]} pixels, {data.dtype.name}{', colour' if data.ndim == 3 else ''}"
@@ -52,9 +52,9 @@ def _describe(path: Path, field: dict[str, Any]) -> Lines:
         wavelength = "" if image.wavelength is None else f"{image.wavelength:.5g}"
         yield "instrument", ", ".join(filter(None, [*names, wavelength])) or "unknown"
         yield "time", time_of(image) or "unknown"
-    yield from (("assumed", text) for text in loaded.assumed)
+    yield from (("assumed", text) for text in contents.assumed)
     yield from _geometry(image if is_map else None, field.get("geometry"))
-    yield from _pixels_and_noise(image, arguments_for(image, field, loaded.origin == "lower"))
+    yield from _pixels_and_noise(image, arguments_for(image, field, contents.bottom_up))
     if is_map:
         yield from _provenance(image)
 

@@ -127,15 +127,16 @@ def _read_mask(path: Path) -> Any:
 
 def load_frame(path: Path, index: int = 0) -> tuple[Any, bool]:
     """The image in a file, or one frame of a cube, and whether it has its bottom row first."""
-    from sunkit_enhance._batch.inputs import frames_in
+    from sunkit_enhance._batch.inputs import contents_of
     from sunkit_enhance._io.load import read_file
 
     loaded = read_file(path)
     loaded.warn(path)
-    frames = frames_in(loaded)
+    contents = contents_of(loaded)
+    frames = contents.frames
     if index >= len(frames):
         raise click.UsageError(f"--frame must be below {len(frames)}, the number of frames in {path}.")
-    return frames[index], loaded.origin == "lower"
+    return frames[index], contents.bottom_up
 
 
 def chosen_filters(names: tuple[str, ...], settings: Path | None) -> Any:

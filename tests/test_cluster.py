@@ -1,0 +1,96 @@
+"""A real scheduler and two worker processes, on loopback."""
+
+import logging
+import socket
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import dask
+import psutil
+import pytest
+from batch_files import data_in, write_frames
+from distributed import Client, LocalCluster, default_client
+
+from sunkit_enhance import movie, process
+from sunkit_enhance._batch.workers import open_workers
+from sunkit_enhance._cli import main
+from sunkit_enhance._kernels.threads import thread_count
+
+
+@pytest.fixture(scope="module")
+def day(tmp_path_factory):
+    """The folder of inputs, and the results of a local run."""
+    folder = tmp_path_factory.mktemp("day")
+    write_frames(folder, 24)
+    process(folder, ["despike", "wow"], folder / "local")
+    return folder, data_in(folder / "local")
+
+
+@pytest.fixture(scope="module")
+def client(day):
+    cluster = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # its plain HTTP server would take port 8787
+        silence_logs=logging.CRITICAL,
+    )
+    with cluster:
+        client = Client(cluster, set_as_default=False)
+        yield client
+        client.close()
+
+
+def test_a_cluster_gives_the_bytes_of_a_local_run(client, day, tmp_path):
+    folder, local = day
+    (tmp_path / "bad.fits").write_text("no image")
+    report = process([folder, tmp_path / "bad.fits"], ["despike", "wow"], tmp_path / "out", scheduler=client)
+    assert data_in(tmp_path / "out") == local
+    assert "not a FITS" in report.failed[tmp_path / "bad.fits"]
+    assert client.status == "running"
+
+
+def test_an_address_works_and_leaves_no_client_behind(client, day, tmp_path):
+    paths = [str(path) for path in sorted(day[0].glob("*.fits"))[:3]]
+    assert main(["movie", *paths, "-o", str(tmp_path / "a.gif"), "--scheduler", client.scheduler.address]) == 0
+    movie(paths, tmp_path / "b.gif")
+    assert (tmp_path / "a.gif").read_bytes() == (tmp_path / "b.gif").read_bytes()
+    with pytest.raises(ValueError, match="No clients found"):
+        default_client()
+
+
+def test_a_task_on_a_worker_keeps_to_one_thread(client):
+    with open_workers(None, client) as workers:
+        assert list(workers.run([thread_count] * 20)) == [1] * 20
+
+
+def test_the_job_finishes_whole_when_a_worker_is_killed(client, day, tmp_path):
+    folder, local = day
+    victim = psutil.Process(client.cluster.workers[0].pid)
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(process, folder, ["despike", "wow"], tmp_path, scheduler=client)
+        while not list(tmp_path.glob("f*")) and not running.done():
+            time.sleep(0.002)
+        victim.kill()
+        made_before = len(list(tmp_path.glob("f*")))
+    assert made_before < len(local)
+    assert (len(running.result().written), running.result().failed) == (len(local), {})
+    assert data_in(tmp_path) == local
+
+
+def test_a_lost_scheduler_is_a_clear_error(client):
+    other = Client(client.scheduler.address, set_as_default=False)
+    with open_workers(None, other) as workers:
+        results = workers.run([thread_count] * 40)
+        next(results)
+        other.close()
+        with pytest.raises(ConnectionError, match="scheduler was lost"):
+            list(results)
+
+
+def test_an_address_where_nothing_listens_is_a_clear_error(day, tmp_path):
+    with socket.socket() as held, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+        held.bind(("127.0.0.1", 0))
+        with pytest.raises(ConnectionError, match=r"No Dask scheduler answers at tcp://127\.0\.0\.1"):
+            process(day[0], "wow", tmp_path, scheduler=f"tcp://127.0.0.1:{held.getsockname()[1]}")
