@@ -1,12 +1,16 @@
 """The first pass of `despike`: which pixels are faulty. Few are suspect, so all but the first test is sparse."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
 from sunkit_enhance._kernels.compiler import Flags, Plane
 from sunkit_enhance._kernels.memory import new_plane
 from sunkit_enhance._kernels.threads import map_rows
-from sunkit_enhance._noise.model import Noise, noise_sigma
+from sunkit_enhance._noise.model import Noise
+
+from ._pixel_noise import sigma_at
 
 Places = NDArray[np.intp]
 
@@ -19,11 +23,9 @@ _LINES = np.array([(0, 1), (1, 0), (1, 1), (1, -1)]).T
 
 def find_spikes(image: Plane, invalid: Flags | None, noise: Noise, n_sigma: float) -> Flags:
     """Flag the faulty pixels of ``image``, which holds no NaN, and overwrite each with its 3×3 median."""
-    median = _median_3x3(image)
+    median = median_3x3(image)
     suspect, faulty = np.empty(image.shape, bool), np.zeros(image.shape, bool)
-
-    def sigma(where: slice | tuple[Places, Places]) -> Plane:
-        return noise[where] if isinstance(noise, np.ndarray) else noise_sigma(noise, median[where])
+    sigma = partial(sigma_at, noise, median)
 
     def screen(rows: slice) -> None:
         suspect[rows] = np.abs(image[rows] - median[rows]) > _SUSPECT_SHARE * n_sigma * sigma(rows)
@@ -41,8 +43,7 @@ def find_spikes(image: Plane, invalid: Flags | None, noise: Noise, n_sigma: floa
         above = excess > np.hypot(np.maximum(sigma((y, x)), _LOCAL_SHARE * scatter), _LOCAL_SHARE * _roughness(smooth))
         return y[above], x[above]
 
-    with np.errstate(over="ignore"):
-        map_rows(screen, image.shape)
+    map_rows(screen, image.shape)
     candidates, threshold = suspect, n_sigma
     for _ in range(1 + _GROWTH_ROUNDS):
         found = map_rows(judge, image.shape)
@@ -87,7 +88,7 @@ def _middle(a: Plane, b: Plane, c: Plane) -> Plane:
     return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
 
 
-def _median_3x3(image: Plane) -> Plane:
+def median_3x3(image: Plane) -> Plane:
     """With each column of three sorted, the median is the middle of three values. scipy's is far slower."""
     median = new_plane(image.shape)
 

@@ -11,11 +11,9 @@ from sunkit_enhance._kernels.threads import map_rows
 from sunkit_enhance._maps.contract import Image, apply, documented
 from sunkit_enhance._maps.frame import Frame
 from sunkit_enhance._maps.method import Method, Outcome
-from sunkit_enhance._noise.model import Noise, NoiseModel, check_noise
+from sunkit_enhance._noise.model import Noise, check_noise
 
 from ._spikes import find_spikes, places, windows
-
-_LOUDEST = 1e18  # in working units: above every pixel, and still within float32
 
 
 @documented
@@ -61,7 +59,7 @@ def despike(
 
     References
     ----------
-    Druckmüllerová 2013, doctoral thesis, Brno University of Technology, Section 4.3.2.
+    Druckmüllerová 2013, doctoral thesis, section 4.3.2.
 
     Examples
     --------
@@ -87,7 +85,7 @@ def _despike(frame: Frame, *, n_sigma: float, noise: Noise | None, replacement: 
     sound, result = frame.data, frame.data.copy()
     if frame.invalid is not None:
         fill_holes(result)
-    faulty = find_spikes(result, frame.invalid, _bounded(noise), n_sigma)
+    faulty = find_spikes(result, frame.invalid, noise, n_sigma)
     before = sound[faulty]
     sound[faulty] = np.nan
     average = np.nanmedian if replacement == "median" else np.nanmean
@@ -104,9 +102,3 @@ def _despike(frame: Frame, *, n_sigma: float, noise: Noise | None, replacement: 
 
     map_rows(replace, result.shape)
     return Outcome(result, {"noise": noise}, {"changed": int(np.count_nonzero(result[faulty] != before))})
-
-
-def _bounded(noise: Noise) -> Noise:
-    if isinstance(noise, NoiseModel):
-        return NoiseModel(min(noise.gain, _LOUDEST), min(noise.read, _LOUDEST))
-    return noise if isinstance(noise, np.ndarray) else min(noise, _LOUDEST)

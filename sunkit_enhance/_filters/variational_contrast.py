@@ -1,0 +1,205 @@
+"""Perceptual contrast enhancement by a variational rule on wavelet coefficients."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pywt
+
+from sunkit_enhance import _checks as check
+from sunkit_enhance._geometry.geometry import Geometry
+from sunkit_enhance._kernels.compiler import Plane
+from sunkit_enhance._kernels.holes import fill_holes
+from sunkit_enhance._kernels.memory import new_plane
+from sunkit_enhance._kernels.threads import map_rows
+from sunkit_enhance._maps.contract import Image, apply, documented
+from sunkit_enhance._maps.frame import Frame
+from sunkit_enhance._maps.method import Method, Outcome
+from sunkit_enhance._noise.model import Noise, check_noise
+
+from ._contrast_transforms import Contrast, enhance_decimated, enhance_undecimated
+from ._pixel_noise import sigma_at
+from ._stretch import Limits, Stretch, check_stretch, find_limits, stretch_in_place, stretch_values
+
+_SCALES_LEFT_OUT = 2  # the coarsest hold the disk and the radial fall, which need no more contrast
+
+
+@documented
+def variational_contrast(
+    image: Image,
+    *,
+    p: float | Sequence[float] = 0.5,
+    cutoff: float = 0.03,
+    noise: Noise | None = None,
+    wavelet: str = "db2",
+    n_scales: int | None = None,
+    undecimated: bool = True,
+    peaks: Sequence[float] | None = None,
+    coarse_stretch: float = 0,
+    coarse_limits: Limits | None = None,
+    per_channel: bool = False,
+    stretch: Stretch = "gamma",
+    gamma: float = 2.4,
+    limits: Limits | None = None,
+    mask: Any = None,
+    annulus: Any = None,
+    geometry: Geometry | None = None,
+    channel_axis: int | None = None,
+) -> Image:
+    """
+    Raise local contrast at every scale, most where it is weak against the local brightness.
+
+    The stretched image is split by an orthogonal wavelet. Each detail coefficient d₀ above its scale's threshold
+    becomes the d that minimises a perceptual contrast term plus an entropic distance from d₀. With a the
+    approximation at the same scale and place, and both taken as local means on 0..255::
+
+        d = d₀ + p·a/d,  so  d = sign(d₀)·(abs(d₀) + √(d₀² + 4·p·a)) / 2
+
+    Parameters
+    ----------
+    {image}
+    p : `float` or sequence of `float`
+        The strength, or one for each scale, finest first. Zero returns the stretched input.
+    cutoff : `float`
+        The threshold, as a share of the scale's largest coefficient. Lower it to reach fainter structure.
+    {noise}
+        A coefficient within three deviations of the noise is left alone. Zero lifts that guard.
+    wavelet : `str`
+        An orthogonal wavelet of PyWavelets, such as ``"haar"``, ``"db2"``, ``"sym8"`` or ``"coif2"``.
+    n_scales : `int`, optional
+        The number of detail scales. By default two fewer than the shorter side allows.
+    undecimated : `bool`
+        Average over every shift of the transform. `False` is the paper's transform, which draws blocks.
+    peaks : sequence of `float`, optional
+        What ``cutoff`` is a share of at each scale, finest first, on the stretched image's 0..1. By default the
+        largest coefficients.
+    coarse_stretch : `float`
+        How far, 0 to 1, to stretch the coarsest approximation linearly to the full range.
+    coarse_limits : `tuple` of `float`, optional
+        The range of that approximation which a full stretch maps to 0..1. By default its own.
+    per_channel : `bool`
+        Filter red, green and blue each alone, and clip them to 0..1. With ``coarse_stretch=1`` that removes a colour
+        cast. It needs ``channel_axis``.
+    {stretch}
+    {shared}
+
+    {returns}
+
+    Notes
+    -----
+    The paper's settings are ``cutoff=0.1, noise=0, undecimated=False, coarse_stretch=1, per_channel=True,
+    stretch="linear"``, with two more scales. The result is dimensionless, and overshoots 0..1 a little.
+
+    References
+    ----------
+    Provenzi & Caselles 2012, Proceedings of VISAPP 2012, Eq. 6.
+
+    Examples
+    --------
+    >>> import sunkit_enhance
+    >>> result = sunkit_enhance.variational_contrast(sunkit_enhance.load(sunkit_enhance.data.AIA_171))
+    >>> sunkit_enhance.provenance(result)[0].parameters["n_scales"]
+    6
+    """
+    parameters = {
+        "p": check.several("p", p, _strength) if np.iterable(p) and not isinstance(p, str) else _strength("p", p),
+        "cutoff": check.number("cutoff", cutoff, 0, 1),
+        "noise": check_noise("noise", noise),
+        "wavelet": _check_wavelet(wavelet),
+        "n_scales": check.optional(check.integer, "n_scales", n_scales, 1),
+        "undecimated": check.flag("undecimated", undecimated),
+        "peaks": check.optional(check.several, "peaks", peaks, _strength),
+        "coarse_stretch": check.number("coarse_stretch", coarse_stretch, 0, 1),
+        "coarse_limits": check.optional(check.interval, "coarse_limits", coarse_limits),
+        "per_channel": check.flag("per_channel", per_channel),
+        **check_stretch(stretch, gamma, limits),
+    }
+    if coarse_limits is not None:
+        check.several("coarse_limits", coarse_limits, check.gain)
+        if not coarse_stretch:
+            unused = check.shown("coarse_limits", coarse_limits)
+            raise ValueError(f"{unused} has no effect with coarse_stretch=0. Leave it out, or set coarse_stretch.")
+    if per_channel and channel_axis is None:
+        raise ValueError("per_channel=True is for a colour picture. Pass channel_axis too, or leave it out.")
+    method = Method("variational_contrast", _enhance, per_channel=parameters["per_channel"])
+    return apply(method, image, parameters, mask, annulus, geometry, channel_axis)
+
+
+def _strength(name: str, value: Any) -> float:
+    return check.gain(name, value, 0)
+
+
+def _check_wavelet(name: Any) -> str:
+    if not isinstance(name, str):
+        raise TypeError(f"{check.shown('wavelet', name)} must be the name of a wavelet, such as 'db2'.")
+    known = pywt.wavelist(kind="discrete")
+    if name not in known or not pywt.Wavelet(name).orthogonal:
+        hint = "" if name in known else check.nearest(name, known)
+        raise ValueError(
+            f"{check.shown('wavelet', name)} must name an orthogonal wavelet of PyWavelets: "
+            f"'haar', 'dmey', or one of the families db, sym and coif, such as 'db2'.{hint}"
+        )
+    return str(name)
+
+
+def _resolve_scales(n_scales: int | None, per_scale: dict[str, Any], shape: tuple[int, ...], wavelet: str) -> int:
+    lengths = {name: len(values) for name, values in per_scale.items() if isinstance(values, tuple)}
+    default = max(1, pywt.dwt_max_level(min(shape), wavelet) - _SCALES_LEFT_OUT)
+    count = n_scales or next(iter(lengths.values()), default)
+    for name, length in lengths.items():
+        if length != count:
+            raise ValueError(f"{name} has {length} values, but n_scales is {count}. Pass one for each scale.")
+    most = max(1, pywt.dwt_max_level(max(shape), wavelet))
+    if count > most:
+        raise ValueError(
+            f"n_scales={count} is more than an image of shape {shape} has with wavelet={wavelet!r}. "
+            f"Pass at most {most}, or a shorter wavelet."
+        )
+    return count
+
+
+def _enhance(
+    frame: Frame,
+    *,
+    p: float | tuple[float, ...],
+    cutoff: float,
+    noise: Noise | None,
+    wavelet: str,
+    n_scales: int | None,
+    undecimated: bool,
+    peaks: tuple[float, ...] | None,
+    coarse_stretch: float,
+    coarse_limits: Limits | None,
+    per_channel: bool,
+    stretch: str,
+    gamma: float,
+    limits: Limits | None,
+) -> Outcome:
+    n_scales = _resolve_scales(n_scales, {"p": p, "peaks": peaks}, frame.data.shape, wavelet)
+    limits = find_limits(frame.data, limits)
+    if noise is None:
+        noise = frame.find_noise()
+    grain = _stretched_noise(frame, noise, stretch, gamma, limits)
+    stretch_in_place(frame.data, stretch, gamma, limits)
+    contrast = Contrast(p if isinstance(p, tuple) else (p,) * n_scales, cutoff, coarse_stretch, peaks, coarse_limits)
+    transform = enhance_undecimated if undecimated else enhance_decimated
+    result = transform(frame.fill(), grain, frame.invalid, pywt.Wavelet(wavelet), contrast)
+    if per_channel:
+        np.clip(result, 0, 1, out=result)
+    found = {"n_scales": n_scales, "peaks": contrast.peaks, "coarse_limits": contrast.coarse_limits, "noise": noise}
+    return Outcome(result, found | {"limits": limits})
+
+
+def _stretched_noise(frame: Frame, noise: Noise, stretch: str, gamma: float, limits: Limits) -> Plane:
+    """Half the span that one deviation either way has after the stretch, whose slope at zero may be infinite."""
+    grain = new_plane(frame.data.shape)
+
+    def span(rows: slice) -> None:
+        values, sigma = frame.data[rows], sigma_at(noise, frame.data, rows)
+        above, below = (stretch_values(end, stretch, gamma, limits) for end in (values + sigma, values - sigma))
+        grain[rows] = (above - below) / 2
+
+    map_rows(span, grain.shape)
+    if frame.invalid is not None:
+        fill_holes(grain)
+    return grain
