@@ -184,6 +184,17 @@ def test_cor1_sun_is_not_at_the_reference_pixel(observations):
     assert np.percentile(smap.data[~wow(smap).mask & (radial_coordinates(smap)[0].value < 2)], 1) > 1500
 
 
+def test_default_field_of_lasco_c2_ends_inside_the_detectors_rim(lasco):
+    result = wow(lasco)
+    assert result.mask[0].all()
+    assert not result.mask[1, 1:-1].any()
+    assert_array_equal(wow(lasco, **provenance(result)[0].parameters).data, result.data)
+    assert_array_equal(wow(lasco, annulus=(0, np.inf)).mask, lasco.data == 0)
+    with any_warnings():
+        cropped = lasco.submap([10, 10] * u.pix, top_right=[100, 100] * u.pix)
+    assert not wow(cropped).mask.any()
+
+
 def test_carrington_map_has_no_centre():
     smap = corona_map(ctype1="CRLN-CAR", ctype2="CRLT-CAR", cdelt1=1.0, cdelt2=1.0, **DEGREES)
     assert np.isfinite(wow(smap).data).all()

@@ -34,11 +34,10 @@ def test_agrees_with_watroo_on_observations(observations, file, edge_aware):
     assert_agrees_with_watroo(load_quietly(observations / file).data, edge_aware)
 
 
-def test_agrees_with_watroo_on_a_flat_patch(observations):
-    """watroo whitens its own rounding errors where a patch is flat but not zero, so it gets the frame less its bias."""
-    data = load_quietly(observations / "euvi.fts").data.astype(float)
-    expected, _ = watroo.utils.wow(data - 722, bilateral=1)
-    assert np.ptp(wow(data, denoise=None) - expected) <= 1e-3
+def test_follows_the_equations_on_a_flat_patch(observations):
+    """Where a patch is flat but not zero, watroo whitens its own rounding errors, and is no reference."""
+    data = load_quietly(observations / "euvi.fts").data.astype(np.longdouble)
+    assert np.abs(wow(data, denoise=None) - reference.wow(data, 5, edge_aware=True)).max() <= 1e-3
 
 
 @both_transforms

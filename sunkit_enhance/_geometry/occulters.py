@@ -12,6 +12,7 @@ from sunkit_enhance._header import Header, header_number, instrument_label
 from .projection import Pair
 
 _RADIUS_AT_1_AU = 959.23  # arcsec
+_C2_DETECTOR = 1024 * 11.9  # arcsec
 _KCOR_PIXEL = 5.643  # arcsec, on the camera
 _KCOR_MARGIN = 1.07  # diffracted light reaches this far beyond the occulter's edge
 _MK4_MARGIN = 1.035  # the same, beyond RMIN
@@ -59,6 +60,15 @@ def find_coronagraph(meta: Header) -> Coronagraph | None:
 
 def has_stops(meta: Header) -> bool:
     return find_coronagraph(meta) is not None or header_number(meta, "occ_rad") is not None
+
+
+def has_spoiled_rim(smap: GenericMap) -> bool:
+    """Whether the frame's outermost pixels are those of LASCO C2's detector, which read up to twice too bright."""
+    known = find_coronagraph(smap.meta)
+    if known is None or known.name != "LASCO C2":
+        return False
+    spans = [abs(scale * size).to_value("arcsec") for scale, size in zip(smap.scale, smap.dimensions, strict=True)]
+    return np.allclose(spans, _C2_DETECTOR, rtol=2e-3)
 
 
 def read_stops(smap: GenericMap, solar_radius: float) -> tuple[Stop | None, Stop | None, str]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from sunkit_enhance import _checks as check
 from sunkit_enhance._geometry.geometry import HOW_TO_PASS, Geometry
-from sunkit_enhance._geometry.occulters import has_stops
+from sunkit_enhance._geometry.occulters import has_spoiled_rim, has_stops
 from sunkit_enhance._geometry.planes import PolarPlanes
 from sunkit_enhance._kernels.compiler import Flags, Plane
 from sunkit_enhance._kernels.statistics import extremes
@@ -70,6 +70,8 @@ class Field:
                 if sky and ends[1] == self.geometry.outer:
                     self._offsets[1] = sky.field_offset
         self.inner, self.outer = ends
+        # Where the frame's own edge is the field stop, the default field may end just inside it.
+        self._trims_rim = annulus[1] is None and source.smap is not None and has_spoiled_rim(source.smap)
 
     def _header_has_stops(self) -> bool:
         smap = self._source.smap
@@ -89,11 +91,11 @@ class Field:
 
     @property
     def resolved_annulus(self) -> Annulus:
-        """An end that is not centred on the Sun has no radius to give, and stays `None`: "the default"."""
+        """An end that is no circle about the Sun has no radius to give, and stays `None`: "the default"."""
         inner, outer = (
             None if any(offset) else end for end, offset in zip((self.inner, self.outer), self._offsets, strict=True)
         )
-        return inner, outer
+        return inner, None if self._trims_rim else outer
 
     def describe(self) -> str:
         whole = self.inner == 0 and self.outer == math.inf
@@ -107,6 +109,8 @@ class Field:
 
     def mark_outside(self, invalid: Flags) -> None:
         """Set ``invalid`` wherever a pixel lies outside the annulus."""
+        if self._trims_rim:
+            invalid[[0, -1]] = invalid[:, [0, -1]] = True
         if self.inner == 0 and self.outer == math.inf:
             return
         from_inner, from_outer = self._inner_radius(), self.polar.about(self._offsets[1]).radius

@@ -16,22 +16,20 @@ def convolve(image, scale):
     return (SPLINE * taps(image, scale)).sum(axis=(0, 1))
 
 
-def smooth(image, scale, edge_aware):
-    if not edge_aware:
-        return convolve(image, scale)  # Eq. 4
-    variance = convolve(image**2, scale) - convolve(image, scale) ** 2  # Eq. 18
-    weights = SPLINE * np.exp(
-        -0.5 * (taps(image, scale) - image) ** 2 / np.maximum(variance, 1e-20)
-    )  # Eq. 17
-    return (weights * taps(image, scale)).sum(axis=(0, 1)) / weights.sum(axis=(0, 1))  # Eq. 16
+def detail_of(image, scale, edge_aware):
+    """Eq. 5, on differences from the centre pixel, which keeps a flat patch exactly flat."""
+    differences, weights = image - taps(image, scale), SPLINE  # Eq. 4
+    if edge_aware:
+        variance = (SPLINE * differences**2).sum(axis=(0, 1)) - (SPLINE * differences).sum(axis=(0, 1)) ** 2  # Eq. 18
+        weights = SPLINE * np.exp(-0.5 * differences**2 / np.maximum(variance, 1e-300))  # Eq. 17
+    return (weights * differences).sum(axis=(0, 1)) / weights.sum(axis=(0, 1))  # Eq. 16
 
 
 def transform(image, n_scales, edge_aware):
     planes = []
     for scale in range(n_scales):
-        coarser = smooth(image, scale, edge_aware)
-        planes.append(image - coarser)  # Eq. 5
-        image = coarser
+        planes.append(detail_of(image, scale, edge_aware))
+        image = image - planes[-1]
     return [*planes, image]
 
 
@@ -41,7 +39,7 @@ def wow(image, n_scales, edge_aware, denoise=None, sigma=None, unit_noise=None, 
     weights = weights or [1] * (n_scales + 1)
     result = weights[-1] * residual / residual.std()
     for scale, detail in enumerate(details):
-        power, share = convolve(detail**2, scale), 1  # Eq. 8
+        power, share = convolve(detail**2, scale) + 1e-300, 1  # Eq. 8
         if denoise == "auto":
             share = np.maximum(0, 1 - (sigma(sum(planes[scale + 1 :])) * unit_noise(scale)) ** 2 / power)
             share = share > 0.5 if hard else share
