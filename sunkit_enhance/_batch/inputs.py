@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sunpy.map import GenericMap, Map, MapSequence
+from sunpy.map import GenericMap, MapSequence
 
 from sunkit_enhance._header import Header, instrument_label, is_helioviewer
 from sunkit_enhance._io.load import Loaded, peek, read_file
+from sunkit_enhance._io.mend_dates import observation_date
 from sunkit_enhance._maps.provenance import read_steps
 from sunkit_enhance._quiet import ignoring
 
@@ -25,7 +26,6 @@ _CHANNEL_KEYS = (
     *("wavelnth", "twave1", "wave_len", "filter", "filter1", "filter2", "ec_fw1_", "ec_fw2_"),
     *("polar", "content", "btype", "bunit"),
 )
-_TIME_KEYS = ("date-obs", "date_obs", "date-beg", "date-avg", "date-end", "t_obs")
 _FILES_A_TASK = 16
 
 
@@ -82,7 +82,7 @@ def _channel(meta: Header) -> str:
 
 def time_of(smap: GenericMap) -> str:
     """In UTC and ISO 8601, which sorts as text. Empty where sunpy would take the present."""
-    if not any(smap.meta.get(key) for key in _TIME_KEYS):
+    if observation_date(smap.meta) is None:
         return ""
     with ignoring(Warning):
         return str(smap.date.utc.isot)
@@ -95,14 +95,7 @@ def from_map(index: int, smap: GenericMap) -> Input:
 def from_file(path: Path) -> Input:
     meta, shape = peek(path)
     found = Input(path, shape[-2:], math.prod(shape[:-2]), version=version_of(path))
-    if meta is None:
-        return found
-    with ignoring(Warning):  # only the instrument's class knows how its header gives the time
-        try:
-            hollow = Map(np.zeros((1, 1)), meta)
-        except Exception:  # load, too, falls back on this
-            hollow = GenericMap(np.zeros((1, 1)), meta)
-    return replace(found, channel=_channel(meta), time=time_of(hollow))
+    return found if meta is None else replace(found, channel=_channel(meta), time=observation_date(meta) or "")
 
 
 def _from_files(paths: list[Path]) -> list[Input | Exception]:

@@ -1,5 +1,6 @@
 """The ``sunkit-enhance`` group, which builds a command only when it is asked for."""
 
+import copy
 import difflib
 import importlib
 
@@ -10,6 +11,7 @@ from sunkit_enhance._version import __version__
 
 from . import options
 from .enhance import filter_command
+from .messages import warnings_as_notes
 
 # The module that holds each command.
 _TOOLS = {
@@ -17,6 +19,7 @@ _TOOLS = {
     "info": "info",
     "process": "enhance",
     "movie": "movie",
+    "profile": "profile",
 }
 
 
@@ -27,12 +30,15 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         name = cmd_name.lower().replace("-", "_")
         if name in _TOOLS:
-            return getattr(importlib.import_module(f"{__package__}.{_TOOLS[name]}"), name)
-        if name in filter_names():
-            return filter_command(name)
-        close = difflib.get_close_matches(name, self.list_commands(ctx), n=1)
-        hint = f"Did you mean {close[0]!r}?" if close else "See sunkit-enhance --help."
-        raise click.UsageError(f"There is no command {cmd_name!r}. {hint}")
+            command = copy.copy(getattr(importlib.import_module(f"{__package__}.{_TOOLS[name]}"), name))
+        elif name in filter_names():
+            command = filter_command(name)
+        else:
+            close = difflib.get_close_matches(name, self.list_commands(ctx), n=1)
+            hint = f"Did you mean {close[0]!r}?" if close else "See sunkit-enhance --help."
+            raise click.UsageError(f"There is no command {cmd_name!r}. {hint}")
+        command.callback = warnings_as_notes()(command.callback)
+        return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, names in (("Commands", list(_TOOLS)), ("Filters", filter_names())):

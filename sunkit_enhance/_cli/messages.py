@@ -64,20 +64,32 @@ class _Lines(logging.Handler):
 
 @contextmanager
 def terminal_messages() -> Iterator[None]:
-    """Send the package's log, and all warnings, to the terminal."""
+    """Send the package's log to the terminal."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # help holds Greek letters
     log, handler = logging.getLogger("sunkit_enhance"), _Lines()
     level = log.level
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+@contextmanager
+def warnings_as_notes() -> Iterator[None]:
+    """Send warnings to the package's log, and keep sunpy's remarks off the standard output."""
+    import sunpy  # it and astropy take over the display of warnings on import, so that must come first
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        log.warning("%s", message)
+        logging.getLogger("sunkit_enhance").warning("%s", message)
 
-    log.addHandler(handler)
+    level = sunpy.log.level
+    sunpy.log.setLevel(logging.ERROR)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show
             yield
     finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
+        sunpy.log.setLevel(level)

@@ -56,6 +56,10 @@ def together(*decorators: Decorator) -> Decorator:
 
 
 files = click.argument("files", nargs=-1, required=True)
+one_frame = together(
+    click.argument("file", type=PATH),
+    click.option("--frame", type=click.IntRange(0), default=0, metavar="N", help="Which frame of a cube, from 0."),
+)
 overwrite = click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 quiet = click.option(
     "-q", "--quiet", is_flag=True, expose_value=False, callback=set_quiet, help="Print nothing but errors."

@@ -43,11 +43,18 @@ class Signature:
 def read_signature(name: str) -> Signature:
     """The filter's own parameters, without those that all filters share."""
     source = resources.files("sunkit_enhance._filters").joinpath(f"{name}.py").read_text(encoding="utf-8")
-    function = next(node for node in ast.parse(source).body if isinstance(node, ast.FunctionDef) and node.name == name)
+    module = ast.parse(source).body
+    function = next(node for node in module if isinstance(node, ast.FunctionDef) and node.name == name)
+    constants = _constants(module)
     description, *parts = re.split(r"\n(\w[\w ]*)\n-{3,}\n", expanded(ast.get_docstring(function) or ""))
     entries = _entries(dict(zip(parts[::2], parts[1::2], strict=True))["Parameters"])
     parameters = [
-        Parameter(argument.arg, _text(argument.annotation), _text(default), *entries[argument.arg])
+        Parameter(
+            argument.arg,
+            _text(argument.annotation),
+            constants.get(_text(default), _text(default)),
+            *entries[argument.arg],
+        )
         for argument, default in zip(function.args.kwonlyargs, function.args.kw_defaults, strict=True)
         if argument.arg not in _SHARED
     ]
@@ -56,6 +63,18 @@ def read_signature(name: str) -> Signature:
 
 def _text(node: ast.expr | None) -> str:
     return ast.unparse(node) if node else ""
+
+
+def _constants(module: list[ast.stmt]) -> dict[str, str]:
+    """The text of each value that the module names, as a default may be one."""
+    constants = {}
+    for node in module:
+        match node:
+            case ast.Assign(targets=[ast.Tuple(elts=names)], value=ast.Tuple(elts=values)):
+                constants.update(zip(map(_text, names), map(_text, values), strict=False))
+            case ast.Assign(targets=[name], value=value):
+                constants[_text(name)] = _text(value)
+    return constants
 
 
 def _entries(section: str) -> dict[str, tuple[str, str]]:
