@@ -117,7 +117,7 @@ class WeightedHighpass:
         """Eq. 11, added to the image."""
 
         def add(tile: Tile) -> None:
-            self._add(tile, np.einsum("k,kyx->yx", np.float32(weights), self._terms_at(tile, 0)), gain, out)
+            self._add(tile, np.einsum("k,kyx->yx", np.array(weights, np.float32), self._terms_at(tile, 0)), gain, out)
 
         self._each_tile(add, 1)
 
@@ -136,7 +136,7 @@ class WeightedHighpass:
             grams = grams[:-1] + grams[1:]
             weights = least_squares(grams[:, :-1] + grams[:, 1:]).astype(np.float32)
             total = np.zeros(self.image[tile].shape, np.float32)
-            inner = np.s_[: total.shape[0], : total.shape[1]]
+            inner = tuple(slice(side) for side in total.shape)
             for term, nodes in zip(terms, np.moveaxis(weights, -1, 0), strict=True):
                 total += _between(_between(nodes.T, ramp).T, ramp)[inner] * term[cell:, cell:][inner]
             self._add(tile, total, gain, out)

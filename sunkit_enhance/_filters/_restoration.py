@@ -21,7 +21,7 @@ def check_psf(name: str, value: Any) -> check.Length | NDArray[np.float64]:
         psf = np.array(value, np.float64)
     except (TypeError, ValueError):
         psf = np.empty(0)
-    if psf.ndim != 2 or not all(side % 2 for side in psf.shape) or not 0 < psf.sum() < np.inf:
+    if not (psf.ndim == 2 and psf.size % 2 and np.isfinite(psf).all() and psf.sum() > 0):
         raise ValueError(
             f"{check.shown(name, value)} must be the σ of a Gaussian, or a finite 2-D array with odd sides, "
             "centred on its middle pixel, whose sum is above 0."

@@ -15,9 +15,8 @@ from ._pixel_noise import sigma_at
 Places = NDArray[np.intp]
 
 _SUSPECT_SHARE = 1 / 3  # of the threshold, by which a pixel must differ from its median
-_NEIGHBOUR_SHARE = 3 / 4  # of the threshold, for a pixel that touches a faulty one
+_NEIGHBOUR_SHARE = 0.6  # of the threshold, for a pixel that touches a faulty one
 _GROWTH_ROUNDS = 2
-_LOCAL_SHARE = 0.5  # of the scatter and the roughness
 _LINES = np.array([(0, 1), (1, 0), (1, 1), (1, -1)]).T
 
 
@@ -37,10 +36,10 @@ def find_spikes(image: Plane, invalid: Flags | None, noise: Noise, n_sigma: floa
         excess = _excess(windows(image, y, x, 2)) * np.sign(image[y, x] - median[y, x]) / threshold
         above = excess > sigma((y, x))
         y, x, excess = y[above], x[above], excess[above]
-        smooth = windows(median, y, x, 2)
+        expected, smooth = sigma((y, x)), windows(median, y, x, 2)
         # The scatter stands in where the noise model is too low, and the roughness spares sharp real structure.
         scatter = np.median(np.abs(windows(image, y, x, 2) - smooth).reshape(25, -1), axis=0)
-        above = excess > np.hypot(np.maximum(sigma((y, x)), _LOCAL_SHARE * scatter), _LOCAL_SHARE * _roughness(smooth))
+        above = excess > np.hypot(np.maximum(expected, scatter - expected), _roughness(smooth) / 2)
         return y[above], x[above]
 
     map_rows(screen, image.shape)

@@ -34,9 +34,9 @@ def despike(
     The first pass finds the faulty pixels. With e a pixel's distance from what its neighbours predict, σ the noise
     at its 3×3 median, τ the local scatter about that median and ρ its roughness, a pixel is faulty where::
 
-        e > n_sigma·√(max(σ, τ/2)² + (ρ/2)²)
+        e > n_sigma·√(max(σ, τ − σ)² + (ρ/2)²)
 
-    Three quarters of that is enough beside a faulty pixel. The second pass replaces each faulty pixel by the median or
+    Three fifths of that is enough beside a faulty pixel. The second pass replaces each faulty pixel by the median or
     mean of those of its eight neighbours that are valid and not faulty.
 
     Parameters

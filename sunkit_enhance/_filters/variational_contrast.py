@@ -102,7 +102,7 @@ def variational_contrast(
     6
     """
     parameters = {
-        "p": check.several("p", p, _strength) if np.iterable(p) and not isinstance(p, str) else _strength("p", p),
+        "p": check.several("p", p, _strength) if np.iterable(p) else _strength("p", p),
         "cutoff": check.number("cutoff", cutoff, 0, 1),
         "noise": check_noise("noise", noise),
         "wavelet": _check_wavelet(wavelet),
