@@ -15,7 +15,7 @@ from sunkit_enhance._quiet import ignoring
 
 from .mend_cards import mend_cards
 from .mend_dates import DATE_KEYS, mend_dates, supply_date
-from .mend_wcs import is_solar, respell_wcs, supply_axes, supply_observer, supply_radius, supply_units
+from .mend_wcs import check_wcs, is_solar, respell_wcs, supply_axes, supply_observer, supply_radius, supply_units
 from .stored import Meta, Stored
 
 # What sunpy's Map classes raise when a keyword is missing or of the wrong kind.
@@ -41,6 +41,7 @@ def make_map(stored: Stored) -> GenericMap | MapSequence | None:
             return None
         _mend_date(smap, assumed)
         supply_axes(smap, assumed)
+        check_wcs(smap)
         if not own:  # a result keeps the coordinates that it was made with
             supply_radius(smap, assumed)
         supply_observer(smap, assumed, keep_distance=not own)

@@ -5,6 +5,7 @@ import re
 
 import astropy.units as u
 import sunpy.map
+from astropy.wcs import Wcsprm
 from sunpy.coordinates import get_earth
 from sunpy.sun import constants
 from sunpy.util import MetaDict
@@ -103,6 +104,23 @@ def supply_axes(smap: sunpy.map.GenericMap, assumed: list[str]) -> None:
                 meta[f"crpix{axis}"] = (meta[f"naxis{axis}"] + 1) / 2
                 meta.setdefault(f"crval{axis}", meta.get(centre, 0.0))
         assumed.append("no CRPIX, so assumed the middle of the frame")
+
+
+def check_wcs(smap: sunpy.map.GenericMap) -> None:
+    """Refuse what wcslib would refuse at the first plot. A Map's own ``wcs`` takes several times as long."""
+    wcs = Wcsprm(naxis=2)
+    try:
+        wcs.ctype, wcs.pc = list(smap.coordinate_system), smap.rotation_matrix
+        wcs.cdelt = [u.Quantity(step * u.pix).to_value(u.deg) for step in smap.scale]
+        wcs.crval = [
+            smap.meta.get(f"crval{axis}", 0) * unit.to(u.deg) for axis, unit in enumerate(smap.spatial_units, 1)
+        ]
+        wcs.set_pv(smap._pv_values)
+        wcs.set()
+    except ValueError as error:
+        reason = str(error).strip().split("\n")[-1].rstrip(".")
+        axes = " and ".join(repr(smap.meta.get(key)) for key in ("ctype1", "ctype2"))
+        raise ValueError(f"its coordinates, on axes {axes}, are invalid ({reason}). Correct the header") from error
 
 
 def supply_radius(smap: sunpy.map.GenericMap, assumed: list[str]) -> None:

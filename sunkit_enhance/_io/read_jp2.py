@@ -30,8 +30,10 @@ def is_jp2(start: bytes) -> bool:
 
 
 def read_jp2(file: BinaryIO, *, pixels: bool) -> Stored:
-    header = parse_metadata(_checked_xml(file))
-    picture = opened(Jpeg2KImageFile, file)
+    xml, size = _read_boxes(file)
+    header, picture = parse_metadata(xml), opened(Jpeg2KImageFile, file)
+    if picture.size != size:
+        raise cut_short(f"its header claims {picture.width} × {picture.height} pixels, and its codestream does not")
     if not is_solar(header) or len(picture.getbands()) > 1:
         data = decoded(picture) if pixels else placeholder(picture.size[::-1])
         return Stored(data, "upper", -1 if data.ndim == 3 else None)
@@ -53,9 +55,9 @@ def _replace_helioviewer_key(header: Meta) -> None:
         header |= dict.fromkeys(rolls, 0.0)  # the picture has been turned north up
 
 
-def _checked_xml(file: BinaryIO) -> bytes:
-    """The content of the first XML box. Refuses a file whose codestream is not whole."""
-    size, position, xml = file_size(file), 0, b""
+def _read_boxes(file: BinaryIO) -> tuple[bytes, tuple[int, int]]:
+    """The first XML box, and the codestream's width and height. Refuses a codestream that is not whole."""
+    size, position, xml, codestream = file_size(file), 0, b"", 0
     end = size if file.read(4) == _CODESTREAM else None
     for _ in range(0 if end else _MOST_BOXES):
         file.seek(position)
@@ -70,11 +72,13 @@ def _checked_xml(file: BinaryIO) -> bytes:
             file.seek(start)
             xml = file.read(min(position - start, _MOST_XML))
         elif kind == b"jp2c":
-            end = position
+            codestream, end = start, position
     file.seek(max((end or 0) - 16, 0))
     if end is None or b"\xff\xd9" not in file.read(16):
         raise cut_short("its JPEG 2000 codestream has no end")
-    return xml
+    file.seek(codestream + 8)
+    right, bottom, left, top = struct.unpack(">4I", file.read(16))
+    return xml, (right - left, bottom - top)
 
 
 def parse_metadata(xml: bytes) -> Meta:

@@ -1,16 +1,26 @@
 """Pixels that an instrument or a pipeline filled for want of data."""
 
+import re
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sunkit_enhance._geometry.occulters import find_coronagraph
 from sunkit_enhance._header import Header, header_number, instrument_label, is_helioviewer
 from sunkit_enhance._kernels.compiler import Flags
+from sunkit_enhance._kernels.statistics import sparse_step
+
+from .fill_regions import dark_surround, zero_blocks, zero_surround
+
+_IRIS_FILL = -200.0
+_WITH_BIAS = re.compile(r"LASCO|\bEIT\b|SECCHI")
+_CONSTANT_SURROUND = re.compile(r"\bMK4\b|\bK-?COR")
+_JP2_RIPPLE = 3  # levels of 255 that lossy compression leaves in a black area
 
 
 def is_result(meta: Header) -> bool:
-    """Whether a filter of this package made the data."""
+    """Whether a filter of this package made the data. Their invalid pixels are NaN, and no others."""
     return "sunkit_enhance: format " in str(meta.get("history", ""))
 
 
@@ -21,13 +31,50 @@ def blank_is_physical(meta: Header) -> bool:
 
 def fill_values(meta: Header) -> list[float]:
     """Values that mean "no data" wherever they stand."""
+    if is_helioviewer(meta):
+        return []  # its header is that of the FITS file which it was made from
+    values = [_IRIS_FILL] if re.search(r"\bIRIS\b", instrument_label(meta)) and not is_result(meta) else []
     blank = header_number(meta, "blank")
-    values = [] if blank is None else [blank]
-    if "LASCO" in instrument_label(meta) and not is_helioviewer(meta):
-        values.append(0)  # blocks lost in telemetry
-    return values
+    if blank is None:
+        return values
+    scale, zero = header_number(meta, "bscale") or 1.0, header_number(meta, "bzero") or 0.0
+    if blank_is_physical(meta) or (scale, zero) == (1, 0):
+        return [*values, blank]
+    # sunpy leaves the keywords of a file that astropy has scaled, which it does in float32 for 16 bits.
+    with np.errstate(over="ignore"):
+        return [*values, blank * scale + zero, float(np.float32(blank) * np.float32(scale) + np.float32(zero))]
 
 
 def filled_regions(data: NDArray[Any], meta: Header) -> Flags | None:
     """Pixels that only their place shows to be fill, or `None` if there are none."""
-    return np.zeros(data.shape, bool) if meta.get("naxis") == 0 else None
+    if is_result(meta) or data.dtype.kind == "b":
+        return None
+    step = sparse_step(data.shape, 2**12)
+    sample = data[::step, ::step]
+    found = _candidates(data, meta, sample[np.isfinite(sample)])
+    if found is None:
+        return None
+    # With nothing else to see, as in a step or a point on black, the zeros are the picture.
+    rest = sample[~found[::step, ::step] & np.isfinite(sample)]
+    return found if rest.size > 0.02 * sample.size and rest.min() < rest.max() and found.any() else None
+
+
+def _candidates(data: NDArray[Any], meta: Header, sample: NDArray[Any]) -> Flags | None:
+    label = instrument_label(meta)
+    if is_helioviewer(meta) and sample.min(initial=0) >= 0:
+        black = _JP2_RIPPLE if data.dtype == np.uint8 else sample.max(initial=0) / 255 * _JP2_RIPPLE
+        return dark_surround(data, black, also_inside=find_coronagraph(meta) is not None)
+    if _CONSTANT_SURROUND.search(label) and data[0, 0] != 0 and (data[[0, -1]][:, [0, -1]] == data[0, 0]).all():
+        return data == data[0, 0]
+    if _WITH_BIAS.search(label) and _stands_clear_of_zero(sample):
+        return data == 0
+    surround, blocks = zero_surround(data), zero_blocks(data)
+    if surround is None or blocks is None:
+        return blocks if surround is None else surround
+    return np.logical_or(surround, blocks, out=surround)
+
+
+def _stands_clear_of_zero(sample: NDArray[Any]) -> bool:
+    """True of raw frames, whose bias lifts every real pixel, and false of differences and photon counts."""
+    levels = np.unique(sample[sample != 0]).astype(np.float64)
+    return bool(levels.size > 1 and levels[0] > max(20 * np.diff(levels).min(), 0.02 * np.median(levels)))
