@@ -119,3 +119,9 @@ def test_median_agrees_with_scipy(shape):
     image = np.random.default_rng(0).random(shape, np.float32)
     assert_array_equal(median_3x3(image), ndimage.median_filter(image, 3, mode="nearest"))
     assert np.isfinite(despike(image, noise=0, n_sigma=1)).all()
+
+
+def test_single_photons_in_the_dark_survive():
+    image = 3.0 * np.random.default_rng(0).poisson(0.1, (64, 64))
+    image[30, 30] = 300
+    assert np.argwhere(despike(image, noise=NoiseModel(3, 0)) != image).tolist() == [[30, 30]]

@@ -135,8 +135,8 @@ class WeightedHighpass:
             grams = cell_grams(terms, _patch(self.detail, whole, cell, "constant"), cell)
             grams = grams[:-1] + grams[1:]
             weights = least_squares(grams[:, :-1] + grams[:, 1:]).astype(np.float32)
-            total = np.zeros(self.image[tile].shape, np.float32)
-            inner = tuple(slice(side) for side in total.shape)
+            height, width = (span.stop - span.start for span in tile)
+            total, inner = np.zeros((height, width), np.float32), np.s_[:height, :width]
             for term, nodes in zip(terms, np.moveaxis(weights, -1, 0), strict=True):
                 total += _between(_between(nodes.T, ramp).T, ramp)[inner] * term[cell:, cell:][inner]
             self._add(tile, total, gain, out)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sunkit_enhance._kernels.compiler import Flags, Plane
 from sunkit_enhance._kernels.memory import new_plane
 from sunkit_enhance._kernels.threads import map_rows
-from sunkit_enhance._noise.model import Noise
+from sunkit_enhance._noise.model import Noise, NoiseModel
 
 from ._pixel_noise import sigma_at
 
@@ -24,6 +24,9 @@ def find_spikes(image: Plane, invalid: Flags | None, noise: Noise, n_sigma: floa
     """Flag the faulty pixels of ``image``, which holds no NaN, and overwrite each with its 3×3 median."""
     median = median_3x3(image)
     suspect, faulty = np.empty(image.shape, bool), np.zeros(image.shape, bool)
+    if isinstance(noise, NoiseModel):
+        # Where the median is no photon at all, a single photon is still no spike.
+        noise = NoiseModel(noise.gain, max(noise.read, noise.gain))
     sigma = partial(sigma_at, noise, median)
 
     def screen(rows: slice) -> None:
