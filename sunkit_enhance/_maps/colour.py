@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sunkit_enhance._kernels.compiler import Plane
+from sunkit_enhance._kernels.statistics import sparse_step
 from sunkit_enhance._kernels.threads import map_rows
 
 from .display import Range
 from .source import Source
+
+_GREY_STEPS = 20
 
 
 def brightness(source: Source) -> Source:
@@ -42,6 +45,8 @@ def recolour(source: Source, before: NDArray[Any], after: Plane, shown: Range | 
     pixels = np.asarray(np.ma.getdata(source.data))
     out = np.empty(pixels.shape, np.float32)
 
+    grey_below = _GREY_STEPS * _value_step(pixels, after) if shown else 0
+
     def paint(rows: slice) -> None:
         colours = pixels[rows, :, :3].astype(before.dtype)
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
@@ -54,6 +59,8 @@ def recolour(source: Source, before: NDArray[Any], after: Plane, shown: Range | 
                 out[rows, :, :3] = np.where(has_hue, shares * after[rows, :, None], shifted)
                 return
             colours = np.maximum(colours, 0)
+            # Near black a colour is only rounding, such as (0, 1, 0). Adding grey pales it and keeps its hue.
+            colours += 2 * np.maximum(grey_below - np.maximum(before[rows, :, None], 0), 0)
             total = colours[..., :1] + colours[..., 1:2] + colours[..., 2:]
             shares = np.where(total > 0, 3 * colours / total, 1)
             peak = np.maximum(np.maximum(shares[..., 0], shares[..., 1]), shares[..., 2])
@@ -63,6 +70,13 @@ def recolour(source: Source, before: NDArray[Any], after: Plane, shown: Range | 
     map_rows(paint, source.shape)
     keep_opacity(source, out, in_data_units=shown is None)
     return out
+
+
+def _value_step(pixels: NDArray[Any], after: Plane) -> float:
+    """The step between the values of the valid pixels: one count, or next to nothing in continuous data."""
+    step = sparse_step(after.shape, 2**14)
+    values = np.unique(pixels[::step, ::step, :3][~np.isnan(after[::step, ::step])]).astype(np.float64)
+    return float(min(np.diff(values).min(), abs(values[-1]) / 255)) if values.size > 1 else 0.0
 
 
 def keep_opacity(source: Source, out: Plane, *, in_data_units: bool) -> None:
