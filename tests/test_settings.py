@@ -54,8 +54,10 @@ def path(tmp_path):
         TEXT.upper().encode(),
         TEXT.title().encode(),
         TEXT.replace("edge_aware", "edge-aware").encode(),
+        TEXT.replace(" = ", " =\xa0").encode(),
+        TEXT.replace("format = 1", 'format = "1"').replace("2.5", '"2.5"').encode(),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_a_file_reads_the_same_however_it_was_saved(path, content):
     path.write_bytes(content)

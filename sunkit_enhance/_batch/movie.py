@@ -140,7 +140,7 @@ def _shots(chain: Chain, inputs: list[Input], shoot: Any, workers: Workers, repo
         found = find_references(chain, groups, workers, reporter)
         references = {one: reference for group, reference in zip(groups, found, strict=True) for one in group}
         return workers.run([partial(_shoot_file, chain, one, references[one], shoot) for one in inputs])
-    shots = {}
+    shots: dict[Input, Shot | Exception] = {}
     results = workers.run([partial(_shoot_together, chain, group, shoot) for group in groups])
     for group, result in zip(groups, results, strict=True):
         shots |= dict.fromkeys(group, result) if isinstance(result, Exception) else result

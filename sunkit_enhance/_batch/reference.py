@@ -68,7 +68,7 @@ def find_references(
 def _candidates(group: list[Input]) -> list[list[tuple[Input, int]]]:
     """The frames that a sequence in memory would choose among; then others, in case those are bad."""
     frames = [(one, index) for one in group for index in range(one.count)]
-    rounds = []
+    rounds: list[list[tuple[Input, int]]] = []
     while frames and len(rounds) < _ATTEMPTS:
         rounds.append([frames.pop(index) for index in reversed(candidate_indices(len(frames)))][::-1])
     return rounds

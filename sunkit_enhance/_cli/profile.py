@@ -61,7 +61,7 @@ def profile(file: Path, frame: int, outputs: tuple[Path, ...], overwrite: bool, 
 
 def _as_text(table: Any, suffix: str) -> str:
     if suffix == ".csv":  # which holds one number a cell
-        columns = {}
+        columns: dict[str, Any] = {}
         for name, column in table.columns.items():
             columns |= {name: column} if column.ndim == 1 else {f"{name}_{n}": part for n, part in enumerate(column.T)}
         table = type(table)(columns)

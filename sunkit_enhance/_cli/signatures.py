@@ -67,7 +67,7 @@ def _text(node: ast.expr | None) -> str:
 
 def _constants(module: list[ast.stmt]) -> dict[str, str]:
     """The text of each value that the module names, as a default may be one."""
-    constants = {}
+    constants: dict[str, str] = {}
     for node in module:
         match node:
             case ast.Assign(targets=[ast.Tuple(elts=names)], value=ast.Tuple(elts=values)):

@@ -1,6 +1,7 @@
 """Stream RGB frames into an MP4 or a GIF."""
 
 import itertools
+import signal
 import subprocess
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -46,7 +47,7 @@ def write_film(path: Path, frames: Frames, fps: float, *, overwrite: bool = Fals
         if path.suffix.lower() == ".gif":
             _write_gif(partial, frames, fps)
         elif complaint := _write_mp4(partial, frames, fps):
-            raise OSError(f"{path} could not be written. ffmpeg says: {complaint}")
+            raise OSError(f"{path} could not be written. {complaint}")
 
 
 def _ffmpeg() -> str:
@@ -88,7 +89,10 @@ def _write_mp4(path: Path, frames: Frames, fps: float) -> str:
             with suppress(BrokenPipeError):
                 ffmpeg.stdin.close()
         lines = complaints.result().decode(errors="replace").strip().splitlines()
-    return lines[0] if lines else f"it ended with status {ffmpeg.returncode}." if ffmpeg.returncode else ""
+    if lines:
+        return f"ffmpeg says: {lines[0]}"
+    status = ffmpeg.returncode
+    return f"ffmpeg ended with: {signal.strsignal(-status) if status < 0 else status}." if status else ""
 
 
 def _write_gif(path: Path, frames: Frames, fps: float) -> None:

@@ -51,8 +51,8 @@ def render(result: Any, shown: Range | None = None, dtype: type = np.uint8) -> N
         return _render_array(pixels, Normalize(*(shown or picture_range(pixels))), white).astype(dtype)
     pixels = pixels[::-1]
     norm = Normalize(*shown) if shown else _own_norm(result, pixels)
-    table = _colour_table(result_colours(result.plot_settings.get("cmap") or "gray"), white).astype(dtype)
-    picture = np.empty((*pixels.shape, 3), dtype)
+    table: NDArray[Any] = _colour_table(result_colours(result.plot_settings.get("cmap") or "gray"), white).astype(dtype)
+    picture: NDArray[Any] = np.empty((*pixels.shape, 3), dtype)
 
     def paint(rows: slice) -> None:
         levels = _levels(pixels[rows], norm, white)

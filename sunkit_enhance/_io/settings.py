@@ -10,6 +10,7 @@ import numbers
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -78,8 +79,9 @@ def _parsed(content: bytes) -> dict[str, Any]:
     if "\0" in text:
         raise ValueError("it is not text in UTF-8. Save the settings as UTF-8.")
     # No key or value depends on its case, and TOML would refuse True, or take [[Step]] for another list.
+    # Text copied from a web page holds no-break spaces, which NFKC makes plain.
     try:
-        return tomllib.loads(text.lower())
+        return tomllib.loads(unicodedata.normalize("NFKC", text).lower())
     except tomllib.TOMLDecodeError as error:
         raise ValueError(
             f'it is not valid TOML: {error}. Write numbers as 0.5, words as "soft" and lists as [5, 2, 1].'
@@ -101,7 +103,7 @@ def _refuse_unknown(table: dict[str, Any], known: list[str], where: str) -> None
 
 
 def _steps(document: dict[str, Any]) -> Steps:
-    version = document.get("format")
+    version = _decoded("format", document.get("format"))
     if type(version) is int and version > FORMAT:
         raise ValueError(f"it has format {version}, and this version reads {FORMAT}. Upgrade sunkit-enhance.")
     _refuse_unknown(document, ["format", "step"], "before the first [[step]]")
