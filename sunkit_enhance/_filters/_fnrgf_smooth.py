@@ -9,19 +9,21 @@ from sunkit_enhance._kernels.compiler import Plane
 from sunkit_enhance._kernels.polar_grid import PolarGrid
 from sunkit_enhance._maps.frame import Frame
 from sunkit_enhance._maps.method import Outcome
-from sunkit_enhance._noise.model import Noise, noise_sigma
+from sunkit_enhance._noise.model import Noise, NoiseModel
 
 from ._harmonics import Attenuation, coefficients_of, parzen
-from ._polar_fit import RingBlur, covered_arc, grid_for, without_spikes
+from ._polar_fit import RingBlur, coarsened, covered_arc, grid_for, refined, sparse_median
 from ._radial import ROUNDING, rings_of
 
 _UNCLIPPED = 1e18
 _CLIP = 4.0  # local deviations
-_STD_ORDER = 0.375  # of the mean's
-_ADDED_NOISE = 0.7
+_STD_ORDER = 0.5  # of the mean's
+_LOW_ORDER = 32
+_ADDED_NOISE = 0.4
 _FINEST_ORDER = 96  # for a whole turn: a blur of 2°
-_ORDERS_TRIED = 2 ** np.linspace(-3, 0, 7)  # of the finest
-_SECTORS, _RINGS_TRIED, _UNEVEN = 12, 48, 0.1
+_ORDERS_TRIED = np.geomspace(1 / 3, 1, 4)  # of the finest
+_SECTORS, _RINGS_TRIED, _RINGS_A_ZONE = 12, 48, 8
+_UNEVEN = 0.07  # the rms of the sectors' means, in deviations
 _QUANTILE_STEPS = 5
 
 
@@ -38,70 +40,87 @@ def normalise_by_surfaces(
     data, rings, arc = frame.data, rings_of(frame), covered_arc(frame.angle)
     noise = frame.find_noise() if noise is None else noise
     smooth = max(3.0, min(data.shape) / 256) if smooth is None else smooth
-    # The pilot does not depend on the order that it goes on to find, so passing that order back changes nothing.
+    # The grid suits any order that may be found, so passing that order back changes nothing.
     finest = int(
         np.clip(min(_FINEST_ORDER * np.sqrt(2 * np.pi / max(arc[1], 0.3)), rings.first + rings.count / 2), 8, 512)
     )
     grid = grid_for(rings, frame.angle, arc, max(finest, order or 0))
-    pilot = RingBlur(grid, parzen(finest))
-
-    # A rough surface through medians tells the outliers, which from here on count only up to ``reach``.
-    counts, total, _, _ = grid.residual_sums(data, 0, _UNCLIPPED)
+    rough, reach = _find_outliers(coarsened(grid), data, finest, smooth)
+    counts, total, squares, _ = grid.residual_sums(data, rough, reach)
     held, share = np.minimum(counts, 1), 1 / np.maximum(counts, 1)
-    rough = pilot.surface(without_spikes(total * share, counts), held, smooth, sloped=True)
-    squares = grid.residual_sums(data, rough, _UNCLIPPED)[2]
-    reach = _CLIP * _deviation(pilot, np.sqrt(without_spikes(squares * share, counts)), held, smooth)
-    _, total, squares, _ = grid.residual_sums(data, rough, reach)
     cells = rough + total * share
 
     if order is None:
         within = np.maximum(squares * share - (total * share) ** 2, 0)
         order = _level_order(grid, cells, within, held, finest)
-    mean_attenuation = parzen(order) if mean_attenuation is None else mean_attenuation
-    std_attenuation = parzen(round(_STD_ORDER * order)) if std_attenuation is None else std_attenuation
+    mean_attenuation = _window(order) if mean_attenuation is None else mean_attenuation
+    std_attenuation = (
+        parzen(max(round(_STD_ORDER * order), min(order, _LOW_ORDER))) if std_attenuation is None else std_attenuation
+    )
     level = RingBlur(grid, coefficients_of(mean_attenuation, order)).surface(cells, held, smooth, sloped=True)
 
     blur = RingBlur(grid, coefficients_of(std_attenuation, order))
     squares = grid.residual_sums(data, level, reach + np.abs(level - rough))[2] * share
-    variance = blur.surface(squares, counts, smooth, sloped=False)
-    # An attenuation that ends abruptly rings, and can take a variance below zero.
-    variance = np.maximum(variance, 0.1 * _deviation(pilot, squares, counts, smooth))
+    variance = _mean_spread(blur, squares, counts, smooth)
+    if blur.overshoots:  # as an attenuation does that ends abruptly, even to below zero
+        variance = np.maximum(variance, 0.1 * _mean_spread(RingBlur(grid, parzen(order)), squares, counts, smooth))
     if background is not None:
         level = _quantile(grid, data, level, np.sqrt(variance), background, blur, smooth)
     if isinstance(noise, np.ndarray):
         squares = grid.residual_sums(np.where(np.isnan(data), data, noise), 0, 1e15)[2]
-        sigma = np.sqrt(_deviation(pilot, squares * share, counts, smooth))
+        added = _mean_spread(RingBlur(grid, parzen(finest)), squares * share, counts, smooth)
     else:
-        sigma = np.minimum(noise_sigma(noise, level.astype(float)), 1e18)
-    deviation = np.sqrt(variance + (_ADDED_NOISE * sigma) ** 2 + (ROUNDING * level) ** 2)
+        model = noise if isinstance(noise, NoiseModel) else NoiseModel(0, noise)
+        added = min(model.gain, 1e18) * np.maximum(level, 0) + min(model.read, 1e18) ** 2
+    deviation = np.sqrt(variance + _ADDED_NOISE**2 * added + (ROUNDING * level) ** 2)
 
     resolved: dict[str, Any] = {"order": order, "noise": noise, "smooth": smooth}
     resolved |= {"mean_attenuation": mean_attenuation, "std_attenuation": std_attenuation}
     return Outcome(grid.normalised(data, level, deviation), resolved)
 
 
-def _deviation(blur: RingBlur, values: Plane, weights: Plane, smooth: float) -> Plane:
+def _window(order: int) -> tuple[float, ...]:
+    # The lowest harmonics are far stronger than the detail, so even a trace of them would tilt the result.
+    return parzen(order, flat=order // 10)
+
+
+def _find_outliers(grid: PolarGrid, data: Plane, finest: int, smooth: float) -> tuple[Plane, Plane]:
+    """A rough surface that outliers do not move, and the distance from it beyond which a pixel is clipped."""
+    blur = RingBlur(grid, parzen(finest // 2))
+    along, across = max(grid.columns // 48, 1), max(grid.rings.count // 24, 6)
+    counts, total, _, _ = grid.residual_sums(data, 0, _UNCLIPPED)
+    held, share = np.minimum(counts, 1), 1 / np.where(counts > 0, counts, np.float32(np.nan))
+    rough = blur.surface(sparse_median(total * share, along, 1), held, smooth, sloped=True)
+    spread = np.sqrt(grid.residual_sums(data, rough, _UNCLIPPED)[2] * share)
+    # A streamer stands out from its ring but not along its radius, so it is no outlier.
+    spread = np.maximum(sparse_median(spread, along, 1), sparse_median(spread, across, 0))
+    return refined(rough), refined(_CLIP * _mean_spread(blur, spread, held, smooth))
+
+
+def _mean_spread(blur: RingBlur, values: Plane, weights: Plane, smooth: float) -> Plane:
     """The local mean of a measure of spread, which rounding must not take below zero."""
     return np.maximum(blur.surface(values, weights, smooth, sloped=False), 0)
 
 
 def _level_order(grid: PolarGrid, cells: Plane, within: Plane, held: Plane, finest: int) -> int:
     """
-    The lowest order that leaves the sectors of a typical ring level, against the detail that remains in them.
+    The lowest order that leaves the sectors level at every height, against the detail that remains in them.
 
     A higher one would only take structure out, and leave more of the picture to the noise.
     """
     filled = held.sum(axis=1)
-    rows = np.flatnonzero(filled >= filled.max() / 4)
+    rows = np.flatnonzero(filled >= filled.max() / 16)
     rows = rows[:: -(-len(rows) // _RINGS_TRIED)]
     cells, within, held = cells[rows], within[rows], held[rows]
     edges = np.arange(_SECTORS) * grid.columns // _SECTORS
-    count = np.add.reduceat(held, edges, axis=1)
+    zones = np.arange(0, len(rows), _RINGS_A_ZONE)
+    count = np.add.reduceat(held.sum(axis=1), zones)
     orders, uneven = _ORDERS_TRIED * finest, []
     for order in orders:
-        left = (cells - RingBlur(grid, parzen(round(order))).along_rings(cells, held, sloped=True)[0]).astype(float)
+        left = (cells - RingBlur(grid, _window(round(order))).along_rings(cells, held, sloped=True)[0]).astype(float)
         total, power = (np.add.reduceat(term * held, edges, axis=1) for term in (left, left**2 + within))
-        uneven.append(np.sqrt((total**2 / np.maximum(power, 1e-60)).sum() / count.sum()))
+        tilt = (total**2 / np.maximum(power, 1e-60)).sum(axis=1)
+        uneven.append(np.sqrt(np.max(np.add.reduceat(tilt, zones) / count)))
     falling = np.minimum.accumulate(np.maximum(uneven, 1e-9))
     return round(np.interp(-np.log(_UNEVEN), -np.log(falling), orders))
 

@@ -53,9 +53,13 @@ def coefficients_of(attenuation: Attenuation, order: int) -> Values:
     return np.maximum(1 - attenuation * np.arange(order + 1), 0)
 
 
-def parzen(order: int) -> tuple[float, ...]:
-    """Parzen's window: a blur of deviation √12/order radians, nowhere negative, with next to no tails."""
-    u = np.arange(order + 1) / (order + 1)
+def parzen(order: int, flat: int = 0) -> tuple[float, ...]:
+    """
+    Parzen's window: a blur of deviation √12/order radians, nowhere negative, with next to no tails.
+
+    The harmonics up to ``flat`` can be left whole, for the price of a faint negative lobe.
+    """
+    u = np.maximum(np.arange(order + 1) - flat, 0) / (order + 1 - flat)
     return tuple(np.where(u < 0.5, 1 - 6 * u**2 * (1 - u), 2 * (1 - u) ** 3).round(5).tolist())
 
 

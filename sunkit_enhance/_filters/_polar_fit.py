@@ -1,6 +1,7 @@
 """Smooth values on a polar grid that the frame or a mask leaves incomplete."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
@@ -10,8 +11,11 @@ from sunkit_enhance._kernels.polar_grid import PolarGrid, fit_along_radius
 from sunkit_enhance._kernels.rings import Rings, Values
 from sunkit_enhance._kernels.threads import run_bands
 
+from ._harmonics import parzen
+
 _TURN = 2 * np.pi
-_BAND = 64
+_BAND = 128
+_COARSER = 4
 _RIDGE = 0.01  # of the kernel's own variance: holds the slope where the cells cannot
 _NEGLIGIBLE = 0.02  # of the kernel's peak
 
@@ -29,11 +33,23 @@ def covered_arc(angle: Plane) -> tuple[float, float]:
 def grid_for(rings: Rings, angle: Plane, arc: tuple[float, float], order: int) -> PolarGrid:
     """A grid fine enough to interpolate the harmonics up to ``order``."""
     start, span = arc
-    columns = fft.next_fast_len(max(round(4 * order * span / _TURN), 16), real=True)
+    columns = _COARSER * fft.next_fast_len(max(round(order * span / _TURN), 8), real=True)
     if span == _TURN:
         return PolarGrid(rings, angle, 0.0, _TURN / columns, columns)
-    step = max(span, 1e-6) / (columns - 3)
+    step = max(span, 1e-6) / (columns - 2 * _COARSER)
     return PolarGrid(rings, angle, (start - step) % _TURN, step, columns)
+
+
+def coarsened(grid: PolarGrid) -> PolarGrid:
+    return replace(grid, step=grid.step * _COARSER, columns=grid.columns // _COARSER)
+
+
+def refined(coarse: Plane) -> Plane:
+    """Interpolate a surface from the `coarsened` grid."""
+    fine, rise = np.repeat(coarse, _COARSER, axis=1), np.roll(coarse, -1, axis=1) - coarse
+    for at in range(1, _COARSER):
+        fine[:, at::_COARSER] += rise * (at / _COARSER)
+    return fine
 
 
 class RingBlur:
@@ -49,19 +65,19 @@ class RingBlur:
         whole = np.isclose(grid.columns * grid.step, _TURN)
         self._length = grid.columns if whole else 2 * grid.columns  # padded, so that the ends do not meet
         lags = fft.fftfreq(self._length, 1 / self._length) * grid.step
-        series = np.multiply(attenuation, 2)
-        series[0] /= 2
-        kernel = np.polynomial.chebyshev.chebval(np.cos(lags), series)
-        bell = np.abs(kernel) / np.abs(kernel).sum()
+        kernel = _kernel_of(attenuation, lags)
+        self.overshoots = bool(kernel.min() < -1e-4 * kernel.max())
+        # Negative weights could sum to nothing on a cut ring. So the fit then takes a positive kernel that is about
+        # as wide, and what it leaves is filtered to make up the difference.
+        bell = np.abs(_kernel_of(parzen(_like_parzen(attenuation)), lags) if self.overshoots else kernel)
+        bell /= bell.sum()
+        wanted = fft.rfft(kernel).real[1:] / max(kernel.sum(), 0.1 * np.abs(kernel).sum())
+        rest = 1 - (1 - wanted) / np.maximum(1 - fft.rfft(bell).real[1:], 1e-9)
+        self._rest = np.pad(rest, (1, 0), mode="edge").astype(np.float32)
         lever = np.sin(lags)
         lever /= np.sqrt(bell @ lever**2)
         self._least = np.float32(_NEGLIGIBLE * bell.max())
         self._moments = fft.rfft([bell, bell * lever, bell * lever**2]).astype(np.complex64)
-        self._lobes = None
-        if kernel.min() < -1e-3 * kernel.max():
-            # Negative weights could sum to nothing on a cut ring, so they only correct the fit with positive ones.
-            lobes = kernel / np.abs(kernel).sum() * (1 / max(kernel.sum() / np.abs(kernel).sum(), 0.1)) - bell
-            self._lobes = fft.rfft(lobes).astype(np.complex64)
 
     def _blurred(self, spectrum: Plane, transfer: Plane) -> Plane:
         return fft.irfft(spectrum * transfer, self._length)[:, : self._columns]
@@ -79,10 +95,8 @@ class RingBlur:
             centre = self._blurred(held, self._moments[1]) * share
             spread = np.maximum(self._blurred(held, self._moments[2]) * share - centre**2, 0) + _RIDGE
             fit -= centre * (self._blurred(weighted, self._moments[1]) * share - centre * fit) / spread
-        if self._lobes is not None:
-            fit += (self._blurred(weighted, self._lobes) - fit * self._blurred(held, self._lobes)) * np.minimum(
-                share, 1 / np.maximum(support.max(axis=1, keepdims=True), self._least)
-            )
+        if self.overshoots:
+            fit += self._blurred(fft.rfft((values - base - fit) * weights, self._length), self._rest) * share
         return fit + base, np.maximum(support - self._least, 0)
 
     def surface(self, values: Plane, weights: Plane, smooth: float, *, sloped: bool) -> Plane:
@@ -99,11 +113,28 @@ class RingBlur:
         return fit_along_radius(fit, support, smooth, curved=sloped)
 
 
-def without_spikes(values: Plane, counts: Plane) -> Plane:
-    """The median of five cells, two apart along the ring. For an empty one its opposite stands in, or the middle one."""
-    padded = np.pad(np.where(counts > 0, values, np.float32(np.nan)), ((0, 0), (4, 4)), mode="wrap")
-    shifted = [padded[:, at : at + values.shape[1]] for at in (0, 2, 6, 8)]
-    mirrored = (np.where(np.isnan(one), other, one) for one, other in zip(shifted, shifted[::-1], strict=True))
-    a, b, c, d = (np.where(np.isnan(one), values, one) for one in mirrored)
-    low, high = np.maximum(np.minimum(a, b), np.minimum(c, d)), np.minimum(np.maximum(a, b), np.maximum(c, d))
-    return np.clip(values, np.minimum(low, high), np.maximum(low, high))
+def _kernel_of(attenuation: Sequence[float] | Values, lags: Values) -> Values:
+    return 2 * np.polynomial.chebyshev.chebval(np.cos(lags), attenuation) - attenuation[0]
+
+
+def _like_parzen(attenuation: Sequence[float] | Values) -> int:
+    """The highest order at which Parzen's window, near 1 − 6(k/order)², takes about as much from each harmonic."""
+    lost = 1 - np.append(np.trim_zeros(np.asarray(attenuation), "b")[1:], 0)
+    return int(min(len(lost), np.min(3 * np.arange(1, len(lost) + 1) / np.sqrt(lost + 1e-12))))
+
+
+def sparse_median(values: Plane, stride: int, axis: int) -> Plane:
+    """
+    The median of five cells, ``stride`` apart: along the radius for axis 0, round the ring for 1.
+
+    NaN marks an empty cell. Its opposite stands in for it as a neighbour, and its own median is 0.
+    """
+    if axis:
+        padded = np.pad(values, ((0, 0), (2 * stride, 2 * stride)), mode="wrap")
+    else:
+        padded = np.pad(values, ((2 * stride, 2 * stride), (0, 0)), constant_values=np.nan)
+    steps = [(0, at * stride) if axis else (at * stride, 0) for at in (0, 4, 1, 3)]
+    a, b, c, d = (padded[y : y + values.shape[0], x : x + values.shape[1]] for y, x in steps)
+    low, high = np.fmax(np.fmin(a, b), np.fmin(c, d)), np.fmin(np.fmax(a, b), np.fmax(c, d))
+    median = np.fmin(np.fmax(values, np.fmin(low, high)), np.fmax(low, high))
+    return np.where(np.isnan(values), np.float32(0), median)

@@ -4,14 +4,17 @@ import math
 
 import numpy as np
 
-from .compiler import Plane, f32, kernel
+from .compiler import Plane, f32, inline, kernel
 from .special import decay
 from .threads import run_bands
 
-_CHUNK = 256
+Shape = tuple[np.float32, np.float32, np.float32]  # 1/2σ², the cut, and one over the width of its ramp
+
+_CHUNK = 64
+_STEADY = 0.005  # about the largest relative change of a weight that is taken for none
 _NODES_A_SIGMA = 4
 _CUT = 2.0  # in σ
-_FARTHEST = 1.9  # times the cut: no kernel reaches farther, even one that wraps round the Sun's centre
+_FARTHEST = 1.8  # times the cut: no kernel reaches farther, even one that wraps round the Sun's centre
 # The deviation of a Gaussian that is cut at 2σ is 0.88σ. Spreading and interpolating add (step² − 1)/3 to its square.
 _BROADENING = 1 / (3 * 0.88**2)
 
@@ -55,61 +58,77 @@ def _blur(
     if not weights[start:stop].any():
         return
     cut = _CUT * sigma + softness / 2
-    margin = int(_FARTHEST * cut) + 1
-    rows = slice(max(start - margin, 0), min(stop + margin, len(values)))
-    x, y = np.arange(values.shape[1]) - x0, np.arange(rows.start, rows.stop)[:, None] - y0
-    x, y = x.astype(np.float32), y.astype(np.float32)
-    radius, angle = np.sqrt(x * x + y * y), np.arctan2(y, x)
-    shape = (f32(0.5 / max(sigma, 1e-3) ** 2), f32(cut), f32(1 / softness if softness else 1e30))
-    band = (start - rows.start, stop - rows.start)
-    _sum_neighbours(values[rows], weights[rows], radius, angle, *shape, own_gain, blur_gain, result[rows], *band)
+    height, width = values.shape
+    # Padding of no weight lets every chunk be whole, and every neighbour exist.
+    down, side = (min(int(_FARTHEST * cut), size - 1) for size in values.shape)
+    rows = slice(max(start - down, 0), min(stop + down, height))
+    padding = ((rows.start - start + down, stop + down - rows.stop), (side, side + -width % _CHUNK))
+    padded = np.pad(values[rows], padding), np.pad(weights[rows], padding)
+    x = (np.arange(padded[0].shape[1]) - side - x0).astype(np.float32)
+    y = (np.arange(start - down, stop + down)[:, None] - y0).astype(np.float32)
+    shape = f32(0.5 / max(sigma, 1e-3) ** 2), f32(cut), f32(1 / softness if softness else 1e30)
+    blur = _sum_neighbours(*padded, np.sqrt(x * x + y * y), np.arctan2(y, x), shape, down, side)[:, :width]
+    result[start:stop] += own_gain * values[start:stop] + blur_gain * blur
+
+
+@inline
+def _bell(r: np.float32, phi: np.float32, rho: np.float32, psi: np.float32, shape: Shape) -> np.float32:
+    falloff, cut, sharpness = shape
+    across, turned = abs(rho - r), abs(psi - phi)
+    along = r * (turned if turned < f32(np.pi) else f32(2 * np.pi) - turned)
+    inside = (cut - (across if across > along else along)) * sharpness
+    inside = inside if inside < f32(1) else f32(1)
+    return (inside if inside > f32(0) else f32(0)) * decay(falloff * (across * across + along * along))
 
 
 @kernel
 def _sum_neighbours(
-    values: Plane,
-    weights: Plane,
-    radius: Plane,
-    angle: Plane,
-    falloff: np.float32,
-    cut: np.float32,
-    sharpness: np.float32,
-    own_gain: np.float32,
-    blur_gain: np.float32,
-    result: Plane,
-    start: int,
-    stop: int,
-) -> None:
-    height, width = values.shape
-    totals, norms = np.empty(_CHUNK, np.float32), np.empty(_CHUNK, np.float32)
-    for left in range(0, width, _CHUNK):
-        right = min(left + _CHUNK, width)
-        for y in range(start, stop):
-            nearest = np.inf
-            for x in range(left, right):
-                nearest = min(nearest, radius[y, x]) if weights[y, x] > 0 else nearest
-            if nearest == np.inf:
+    values: Plane, weights: Plane, radius: Plane, angle: Plane, shape: Shape, down: int, side: int
+) -> Plane:
+    """The blur of all but ``down`` rows and ``side`` columns at each edge; zero where there is no weight."""
+    (height, width), cut = values.shape, shape[1]
+    value, weight, r, phi = values.reshape(-1), weights.reshape(-1), radius.reshape(-1), angle.reshape(-1)
+    count = np.uint64(min(_CHUNK, width))  # a constant would be unrolled, and then not vectorised
+    out = np.zeros((height - 2 * down, width - 2 * side), np.float32)
+    # The sums are stored at every step, which is slow unless they start on a cache line.
+    spare = np.empty(4 * _CHUNK + 16, np.float32)
+    scratch = spare[-np.int64(spare.ctypes.data) % 64 // 4 :]
+    totals, norms, own_r, own_phi = scratch, scratch[_CHUNK:], scratch[2 * _CHUNK :], scratch[3 * _CHUNK :]
+    for y in range(down, height - down):
+        for left in range(side, width - side, _CHUNK):
+            # Unsigned places in flat arrays: the loops then need no test for a negative index.
+            here, held = np.uint64(y * width + left), 0
+            for i in range(count):
+                totals[i], norms[i], own_r[i], own_phi[i] = 0, 0, r[here + i], phi[here + i]
+                held += weight[here + i] > 0
+            if not held:
                 continue
-            # The square of the distance to the kernel's outer corners. They flare out near the Sun's centre.
-            reach = cut * cut * min(2 + cut / max(nearest, 1e-3), _FARTHEST**2)
-            totals[:], norms[:] = 0, 0
-            for other in range(max(y - int(math.sqrt(reach)), 0), min(y + int(math.sqrt(reach)) + 1, height)):
-                side = min(int(math.sqrt(max(reach - (other - y) ** 2, 0))), width)
-                for shift in range(-side, side + 1):
-                    low, high = max(left, -shift), min(right, width - shift)
-                    for i in range(max(high - low, 0)):
-                        here, there, at = np.uint64(low + i), np.uint64(low + shift + i), np.uint64(low - left + i)
-                        across = abs(radius[other, there] - radius[y, here])
-                        turned = abs(angle[other, there] - angle[y, here])
-                        along = radius[y, here] * min(turned, f32(2 * np.pi) - turned)
-                        inside = (cut - max(across, along)) * sharpness
-                        inside = (inside if inside < f32(1) else f32(1)) if inside > f32(0) else f32(0)
-                        bell = inside * decay(falloff * (across * across + along * along))
-                        totals[at] += bell * values[other, there]
-                        norms[at] += bell * weights[other, there]
-            for x in range(left, right):
-                if weights[y, x] > 0:
-                    result[y, x] += own_gain * values[y, x] + blur_gain * (totals[x - left] / norms[x - left])
+            middle = y * width + left + _CHUNK // 2
+            cos, sin = math.cos(phi[middle]), math.sin(phi[middle])
+            bend = 1 / max(r[middle] - _CHUNK // 2 - (down + side) / 2, 1e-3)
+            corner = cut * min(math.sqrt(2 + cut * bend), _FARTHEST)
+            slack = corner * (_CHUNK + corner) / 2 * bend  # how far the cut moves as the kernel turns and bends
+            steady = cut * _CHUNK * bend**2 < _STEADY
+            for dy in range(-down, down + 1):
+                half = min(int(math.sqrt(corner**2 - dy**2)), side) if abs(dy) <= corner else -1
+                for dx in range(-half, half + 1):
+                    beyond = max(abs(dx * cos + dy * sin), abs(dy * cos - dx * sin)) - cut
+                    there = np.uint64((y + dy) * width + left + dx)
+                    if steady and beyond < -slack - 1 / shape[2]:
+                        # Far from the Sun a weight well inside the cut hardly changes along a chunk.
+                        other = there + np.uint64(_CHUNK // 2)
+                        bell = _bell(r[middle], phi[middle], r[other], phi[other], shape)
+                        for i in range(count):
+                            totals[i] += bell * value[there + i]
+                            norms[i] += bell * weight[there + i]
+                    elif beyond <= slack:
+                        for i in range(count):
+                            bell = _bell(own_r[i], own_phi[i], r[there + i], phi[there + i], shape)
+                            totals[i] += bell * value[there + i]
+                            norms[i] += bell * weight[there + i]
+            for x in range(_CHUNK):
+                out[y - down, left - side + x] = totals[x] / norms[x] if weights[y, left + x] > 0 else f32(0)
+    return out
 
 
 @kernel

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .compiler import Plane, f32, inline, kernel
 from .memory import new_plane
@@ -11,7 +12,7 @@ from .rings import Rings, Values, band_height, ring_of
 from .threads import run_bands
 
 _TURN = 2 * np.pi
-_KNEE = 4.0
+_KNEE, _HEADROOM = f32(4), f32(6)
 
 
 @dataclass(frozen=True)
@@ -42,35 +43,58 @@ class PolarGrid:
         total, *others = run_bands(_sum_residuals, len(data), band, *self._arguments(data, level, reach))
         for other in others:
             total += other
-        return np.ascontiguousarray(np.moveaxis(total, -1, 0))
+        total = total.reshape(self.rings.count, -1, 4)
+        total[:, 0] += total[:, -1]
+        return np.ascontiguousarray(np.moveaxis(total[:, :-1], -1, 0))
 
     def normalised(self, data: Plane, level: Plane, deviation: Plane) -> Plane:
-        """(``data − level``) / ``deviation``, growing only as a logarithm beyond ±4, where a star would reach 1000."""
+        """(``data − level``) / ``deviation``, levelling off from ±4 toward ±10, where a star would reach 1000."""
         out = new_plane(data.shape)
         run_bands(_normalise, len(data), 64, *self._arguments(data, level, deviation), out)
         return out
 
 
-@inline
+@kernel
 def _look_up(
-    surfaces: Plane, radius: np.float32, scale: float, first: float, turned: float, per_radian: float
-) -> tuple[int, int, np.float32, np.float32]:
-    """A pixel's cell, and both surfaces there. ``turned`` is its angle from the first column."""
-    columns = surfaces.shape[1] - 1
-    ring, offset = ring_of(radius, scale, first, len(surfaces) - 1)
-    place = (turned + _TURN if turned < 0 else turned) * per_radian
-    place = place if place < columns else 0.0
-    row, column = np.uint64(ring - (offset < 0)), np.uint64(place)
-    up, along, one = f32(offset + (offset < 0)), f32(place - column), np.uint64(1)
-    low, high = surfaces[row, column, 0], surfaces[row + one, column, 0]
-    low += along * (surfaces[row, column + one, 0] - low)
-    high += along * (surfaces[row + one, column + one, 0] - high)
-    level = low + up * (high - low)
-    low, high = surfaces[row, column, 1], surfaces[row + one, column, 1]
-    low += along * (surfaces[row, column + one, 1] - low)
-    high += along * (surfaces[row + one, column + one, 1] - high)
-    nearest = int(place + 0.5)
-    return ring, nearest if nearest < columns else 0, level, low + up * (high - low)
+    data: Plane,
+    radius: Plane,
+    scale: float,
+    first: float,
+    angle: Plane,
+    origin: float,
+    per_radian: float,
+    surfaces: Plane,
+) -> tuple[NDArray[np.uint32], Plane, Plane]:
+    """For a row of pixels: the flat index of each one's cell, and both surfaces there."""
+    count, stride, width = surfaces.shape[0] - 1, surfaces.shape[1], len(data)
+    cells, corners = np.empty(width, np.uint32), np.empty(width, np.uint32)
+    ups, alongs = np.empty(width, np.float32), np.empty(width, np.float32)
+    for x in range(width):
+        ring, offset = ring_of(radius[x], scale, first, count)
+        turned = angle[x] - origin
+        place = (turned + _TURN if turned < 0 else turned) * per_radian
+        place = place if place < stride - 1 else 0.0
+        cells[x] = ring * stride + int(place + 0.5)
+        corners[x] = 2 * ((ring - (offset < 0)) * stride + int(place))
+        ups[x], alongs[x] = offset + (offset < 0), place - int(place)
+    table, row, one, two, three = surfaces.ravel(), np.uint64(2 * stride), np.uint64(1), np.uint64(2), np.uint64(3)
+    for x in range(width):
+        if data[x] == data[x]:
+            low, up, along = np.uint64(corners[x]), ups[x], alongs[x]
+            high = low + row
+            ups[x] = _bilinear(table[low], table[low + two], table[high], table[high + two], up, along)
+            alongs[x] = _bilinear(
+                table[low + one], table[low + three], table[high + one], table[high + three], up, along
+            )
+    return cells, ups, alongs
+
+
+@inline
+def _bilinear(
+    a: np.float32, b: np.float32, c: np.float32, d: np.float32, up: np.float32, along: np.float32
+) -> np.float32:
+    low, high = a + along * (b - a), c + along * (d - c)
+    return low + up * (high - low)
 
 
 @kernel
@@ -86,16 +110,20 @@ def _sum_residuals(
     start: int,
     stop: int,
 ) -> Plane:
-    sums = np.zeros((surfaces.shape[0] - 1, surfaces.shape[1] - 1, 4), np.float32)
+    sums = np.zeros(((surfaces.shape[0] - 1) * surfaces.shape[1], 4), np.float32)
     for y in range(start, stop):
-        for x in range(data.shape[1]):
-            if data[y, x] == data[y, x]:
-                i, j, level, reach = _look_up(surfaces, radius[y, x], scale, first, angle[y, x] - origin, per_radian)
-                excess = min(max(data[y, x] - level, -reach), reach)
-                sums[i, j, 0] += f32(1)
-                sums[i, j, 1] += excess
-                sums[i, j, 2] += excess * excess
-                sums[i, j, 3] += f32(excess > 0) - f32(excess < 0)
+        row = data[y]
+        cells, level, reach = _look_up(row, radius[y], scale, first, angle[y], origin, per_radian, surfaces)
+        for x in range(len(row)):
+            if row[x] == row[x]:
+                excess = row[x] - level[x]
+                excess = excess if excess < reach[x] else reach[x]
+                excess = excess if excess > -reach[x] else -reach[x]
+                cell = cells[x]
+                sums[cell, 0] += f32(1)
+                sums[cell, 1] += excess
+                sums[cell, 2] += excess * excess
+                sums[cell, 3] += np.copysign(f32(1), excess)
     return sums
 
 
@@ -114,16 +142,12 @@ def _normalise(
     stop: int,
 ) -> None:
     for y in range(start, stop):
-        for x in range(data.shape[1]):
-            out[y, x] = data[y, x]
-            if data[y, x] == data[y, x]:
-                _, _, level, deviation = _look_up(
-                    surfaces, radius[y, x], scale, first, angle[y, x] - origin, per_radian
-                )
-                score = (data[y, x] - level) / max(deviation, f32(1e-18))
-                if abs(score) > _KNEE:
-                    score = np.copysign(_KNEE + np.log(abs(score) - _KNEE + 1), score)
-                out[y, x] = score
+        row, scores = data[y], out[y]
+        _, level, deviation = _look_up(row, radius[y], scale, first, angle[y], origin, per_radian, surfaces)
+        for x in range(len(row)):
+            score = (row[x] - level[x]) / (deviation[x] if deviation[x] > f32(1e-18) else f32(1e-18))
+            over = abs(score) - _KNEE
+            scores[x] = np.copysign(_KNEE + over / (f32(1) + over / _HEADROOM), score) if over > 0 else score
 
 
 def fit_along_radius(values: Plane, weights: Plane, sigma: float, *, curved: bool) -> Plane:
