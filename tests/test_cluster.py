@@ -61,7 +61,7 @@ def test_an_address_works_and_leaves_no_client_behind(client, day, tmp_path):
 
 
 def test_a_task_on_a_worker_keeps_to_one_thread(client):
-    with open_workers(None, client) as workers:
+    with open_workers(None, client.cluster) as workers:
         assert list(workers.run([thread_count] * 20)) == [1] * 20
 
 

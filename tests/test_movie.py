@@ -115,7 +115,7 @@ def test_a_large_frame_is_reduced_without_aliasing(filmed):
 
 def test_the_time_stamp_changes_only_its_corner(filmed):
     maps = [corona_map((200, 200), **{"date-obs": f"2020-01-01T00:0{minute}:00"}) for minute in (1, 2)]
-    first, second = filmed(maps, timestamp=True)
+    first, second = filmed(sunpy.map.MapSequence(maps), timestamp=True)
     rows, _ = np.nonzero(np.abs(first - second).max(axis=-1) > 60)
     assert rows.size > 5
     assert rows.min() > 180

@@ -21,7 +21,7 @@ from .paths import find_files
 from .reference import Enhanced, enhance, enhance_together, find_references
 from .report import Report, Reporter, log, reporting
 from .stamps import Reference
-from .view import LARGEST_SIDE, View, check_crop, choose_view, look_through
+from .view import LARGEST_SIDE, CropError, View, check_crop, choose_view, look_through
 from .workers import Workers, detached, open_workers
 
 Picture = NDArray[np.uint8]
@@ -117,7 +117,7 @@ def _first_view(inputs: list[Input], crop: Any, resolution: int | None, workers:
         (view,) = workers.run([partial(_view_of, inputs[0], crop, resolution)])
         if isinstance(view, View):
             return view
-        if isinstance(view, ValueError) and str(view).startswith("crop="):
+        if isinstance(view, CropError):
             raise view
         reporter.fail(inputs.pop(0).path, view)
     raise _nothing_left(reporter)

@@ -25,6 +25,10 @@ _DEFAULT_SIDE = 2048  # larger films stall most players
 _NUDGE = 1e-3  # degrees
 
 
+class CropError(ValueError):
+    """The fault lies with the crop, not with the frame."""
+
+
 @dataclass(frozen=True)
 class View:
     """
@@ -96,7 +100,7 @@ def choose_view(frame: Any, crop: Any, resolution: int | None) -> View:
     shape, on_sky = _shape(frame), _is_on_sky(frame)
     if isinstance(crop, u.Quantity):
         if not on_sky:
-            raise ValueError(f"crop={crop} needs helioprojective coordinates, which it lacks. Give crop in pixels.")
+            raise CropError(f"crop={crop} needs helioprojective coordinates, which it lacks. Give crop in pixels.")
         center, extent = _sky_box(frame, crop)
         pixel, axes = _local_axes(frame, center)
     else:
@@ -106,7 +110,7 @@ def choose_view(frame: Any, crop: Any, resolution: int | None) -> View:
         axes = _local_axes(frame, center)[1] if on_sky else np.eye(2)
         extent = np.abs(np.linalg.inv(axes)) @ extent
     if (np.abs(pixel - _middle(shape)) >= (np.abs(axes) @ extent + shape[::-1]) / 2).any():
-        raise ValueError(f"crop={crop} lies outside the frame, which is {shape[1]} by {shape[0]} pixels.")
+        raise CropError(f"crop={crop} lies outside the frame, which is {shape[1]} by {shape[0]} pixels.")
 
     step = 1 / math.sqrt(abs(np.linalg.det(axes)))
     if resolution or extent.max() / step > _DEFAULT_SIDE + 0.5:
