@@ -1,0 +1,11 @@
+"""From the frames of a total solar eclipse to one linear image on the sky, after Druckmüllerová's thesis."""
+
+from ._calibrate import calibrate
+from ._combine import combine
+from ._compose import compose, subtract_continuum
+from ._moon import find_moon
+from ._process import process
+from ._register import register
+from ._sun import locate_sun
+
+__all__ = ["calibrate", "combine", "compose", "find_moon", "locate_sun", "process", "register", "subtract_continuum"]

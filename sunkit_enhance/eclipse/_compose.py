@@ -1,0 +1,145 @@
+"""`compose` and `subtract_continuum`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sunkit_enhance import _checks as check
+from sunkit_enhance._batch.report import reporting
+from sunkit_enhance._kernels.compiler import Plane
+
+from ._blend import blend
+from ._bracket import surveyed
+from ._calibrate import check_seconds
+from ._clouds import leave_out_clouded
+from ._moon import Limb
+from ._read import list_frames, read_upright, warn_not_photometric
+from ._shot import Shot, as_image, white_balanced
+from ._subject import subject_about
+
+DEFAULT_ORDER = 2
+
+
+def compose(
+    frames: Any,
+    *,
+    exposures: Any = None,
+    saturation: float | None = None,
+    order: int = DEFAULT_ORDER,
+    progress: bool = False,
+) -> Plane:
+    """
+    Compose registered exposures into one image that is linear in the light over their whole range.
+
+    From the longest exposure down, each frame f is fitted to the composite so far, in 60 segments round the Moon.
+    Trigonometric polynomials k(φ) and q(φ) through the fits take up haze and changing sky light::
+
+        result = Σ w·(k·f + q) / Σ w
+
+    The weight w grows with the exposure, fades out from 60 to 85 % of saturation, and is zero on that frame's Moon.
+
+    Parameters
+    ----------
+    frames : folder, stack, or list of arrays, Maps or paths
+        Calibrated and registered, grey or with colour on the last axis. Files are read one at a time.
+    exposures : sequence of `float`, optional
+        In seconds, one for each frame. By default those in the files, allowing for ISO and aperture.
+        One that is `None` or missing is estimated from the overlap.
+    saturation : `float`, optional
+        The value at which the frames saturate. By default the level at which their pixels pile up.
+    order : `int`
+        That of k and q, from 0 to 4.
+    progress : `bool`
+        Show a progress bar.
+
+    Returns
+    -------
+    `~numpy.ndarray`
+        float32, in counts a second, or in the longest exposure's counts if none is known. Its sky is that of the
+        longest exposure. What the Moon hid in every frame is NaN. What saturated in every frame is a lower bound.
+
+    Warns
+    -----
+    UserWarning
+        For each frame that is left out, because it is unreadable, of another size or clouded.
+
+    References
+    ----------
+    Druckmüllerová 2013, doctoral thesis, section 4.1.4.
+    """
+    sources = list_frames(frames, "frames")
+    seconds = _check_exposures(exposures, len(sources))
+    white = check.optional(check.number, "saturation", saturation, positive=True)
+    order = check.integer("order", order, 0, 4)
+
+    def load(source: Any, name: str) -> Shot:
+        shot = read_upright(source, name)
+        return replace(shot, white=white or shot.white)
+
+    with reporting(check.flag("progress", progress)) as reporter, surveyed(sources, load, reporter.track) as bracket:
+        for entry, given in zip(bracket.entries, seconds, strict=True):
+            entry.exposure, entry.matrix = given or entry.exposure, np.eye(3)
+        _, height, width = bracket.used[0].shape
+        limb = bracket.usual_limb() or Limb((width / 2, height / 2), min(height, width) / 12, 1, saturated=False)
+        for entry in bracket.used:
+            if entry.limb is None:
+                shot = bracket.shot(entry)
+                bracket.keep(entry, shot, subject_about(shot, limb))
+        leave_out_clouded(bracket, limb)
+        planes = blend(bracket, limb, order)
+    bracket.warn_of_problems()
+    settings = bracket.used[0].settings
+    if not settings.linear:
+        warn_not_photometric("frames")
+    return as_image(white_balanced(planes, settings))
+
+
+def _check_exposures(exposures: Any, count: int) -> list[float | None]:
+    if exposures is None:
+        return [None] * count
+    if not np.iterable(exposures) or len(exposures := list(exposures)) != count:
+        raise ValueError(f"{check.shown('exposures', exposures)} must hold one time for each of the {count} frames.")
+    return [check.optional(check_seconds, f"exposures[{at}]", value) for at, value in enumerate(exposures)]
+
+
+def subtract_continuum(on_line: Any, off_line: Any, *, weight: float = 1) -> Plane:
+    """
+    Leave the light of one spectral line: on_line − weight·off_line.
+
+    Parameters
+    ----------
+    on_line, off_line : array, `~sunpy.map.GenericMap` or path
+        Calibrated, registered frames of one exposure, or composites, through filters on the line and beside it.
+    weight : `float`
+        The continuum's counts on the line over those beside it. The thesis has (I₁/I₀)·(L₁/L₀), from the continuum's
+        intensities I and the flat panel's L at the two wavelengths.
+
+    Returns
+    -------
+    `~numpy.ndarray`
+        float32, with NaN where either frame is invalid or saturated.
+
+    References
+    ----------
+    Druckmüllerová 2013, doctoral thesis, section 4.2.3.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sunkit_enhance import eclipse
+    >>> eclipse.subtract_continuum(np.array([[130.0, 90.0]]), np.array([[200.0, 180.0]]), weight=0.5).tolist()
+    [[30.0, 0.0]]
+    """
+    factor = check.number("weight", weight, positive=True)
+    on, off = read_upright(on_line, "on_line"), read_upright(off_line, "off_line")
+    if on.planes.shape != off.planes.shape:
+        raise ValueError(
+            f"on_line has shape {as_image(on.planes).shape} and off_line {as_image(off.planes).shape}. "
+            "Register one to the other first."
+        )
+    if not (on.settings.linear and off.settings.linear):
+        warn_not_photometric("on_line and off_line")
+    difference = on.planes - np.float32(factor) * off.planes
+    difference[(on.planes >= 0.98 * on.white) | (off.planes >= 0.98 * off.white)] = np.nan
+    return as_image(difference)

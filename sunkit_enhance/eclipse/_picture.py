@@ -1,0 +1,191 @@
+"""
+Make a picture of a composite, with nothing to tune.
+
+The filters give every ring the same contrast, which suits measurement, but turns the grain and the blocks of a faint
+sky into the picture. Here the corona keeps a gentle fall into the sky, and each octave of detail is raised only on the
+rings where it runs radially, as streamers do and noise does not.
+"""
+
+import math
+
+import numpy as np
+from PIL import Image
+from scipy import ndimage
+
+from sunkit_enhance._kernels.compiler import Plane
+from sunkit_enhance._kernels.gaussian import gaussian_blur
+from sunkit_enhance._kernels.holes import fill_holes
+from sunkit_enhance._kernels.resample import Doubles
+from sunkit_enhance._kernels.statistics import sparse_step
+from sunkit_enhance._kernels.threads import map_rows
+
+from ._moon import Limb
+from ._shot import binned, brightness, polar_points
+
+_REACH = 9  # lunar radii, out to which detail is raised
+_GRID = (160, 720)  # radii and angles at which the rings are measured
+_LIMB_TONE = 0.8
+_OCTAVE_CONTRAST = 0.022  # of white
+_HIGHEST_GAIN = 14
+_NIGHT = np.array([0.015, 0.025, 0.055], np.float32)  # the colour that stands in for the sky
+
+
+class _Rings:
+    """The points of a log-polar grid round the Moon that lie in a plane."""
+
+    def __init__(self, moon: Limb, shape: tuple[int, int]) -> None:
+        self.moon = moon
+        inner = moon.radius + 3 * moon.blur
+        y, x, inside = polar_points(moon.center, inner, _REACH * moon.radius, _GRID, shape)
+        kept = np.flatnonzero(inside.mean(axis=1) > 0.1)
+        self.radii = np.geomspace(inner, _REACH * moon.radius, _GRID[0])[kept]
+        self.y, self.x, self.inside = y[kept], x[kept], inside[kept]
+        self._x = np.arange(shape[1], dtype=np.float32) - np.float32(moon.center[0])
+        self._y = np.arange(shape[0], dtype=np.float32)[:, None] - np.float32(moon.center[1])
+
+    def median(self, samples: Plane) -> Doubles:
+        return np.ma.median(np.ma.array(samples, mask=~self.inside), axis=1).data.astype(float)
+
+    def distance(self, rows: slice) -> Plane:
+        return np.sqrt(self._x**2 + self._y[rows] ** 2)
+
+    def spread(self, profile: Doubles) -> "_Profile":
+        return _Profile(self, profile)
+
+
+class _Profile:
+    """A value for each ring, as a function of a slice of rows."""
+
+    def __init__(self, rings: _Rings, values: Doubles) -> None:
+        self._rings = rings
+        self._table = np.interp(np.arange(0, rings.radii[-1] + 1, 0.125), rings.radii, values).astype(np.float32)
+
+    def __call__(self, rows: slice) -> Plane:
+        return self._table.take((self._rings.distance(rows) * 8 + 0.5).astype(np.intp), mode="clip")
+
+
+def enhanced(planes: Plane, moon: Limb) -> Plane:
+    """(y, x, 3) from 0 to 1, ready for display. ``planes`` are used up."""
+    shape = (planes.shape[1], planes.shape[2])
+    rings = _Rings(moon, shape)
+    for plane in planes:
+        map_rows(lambda rows, plane=plane: np.copyto(plane[rows], np.nan, where=_hidden(rings, rows)), shape)
+        fill_holes(plane)
+    knee = _remove_sky(planes, rings)
+    tone = _tone(brightness(planes), knee, rings)
+    _add_detail(tone, rings)
+    return _coloured(tone, planes, knee, rings)
+
+
+def _hidden(rings: _Rings, rows: slice) -> np.ndarray:
+    return rings.distance(rows) < rings.moon.radius + 2 * rings.moon.blur
+
+
+def _remove_sky(planes: Plane, rings: _Rings) -> float:
+    """Subtract the sky, make the inner corona white, and return the brightness below which nothing is reliable."""
+    profiles = np.array([rings.median(plane[rings.y, rings.x]) for plane in planes])
+    darkest = int(np.argmin(profiles.mean(axis=0)))
+    sky, above = profiles[:, darkest], profiles - profiles[:, darkest, None]
+    top = float(above.mean(axis=0).max()) or 1.0
+    # Well below the top, where no channel has saturated.
+    inner = (above.mean(axis=0) < 0.4 * top) & (above.mean(axis=0) > 0.02 * top)
+    colour = above[:, inner].sum(axis=1)
+    balance = colour.mean() / colour if colour.min() > 0 else np.ones(len(planes))
+
+    far = planes[:, rings.y[darkest], rings.x[darkest]][:, rings.inside[darkest]].mean(axis=0)
+    unevenness = float(np.subtract(*np.percentile(far, [84, 16]))) / 2
+    # An 8-bit sky can be perfectly flat: its noise is then the step to the next level.
+    step = sparse_step(planes.shape[1:], 2**16)
+    levels, counts = np.unique(planes[len(planes) // 2, ::step, ::step], return_counts=True)
+    common = levels[counts > counts.sum() / 300]
+    quantum = float(np.diff(common).min()) if common.size > 1 else 0
+    for plane, level, factor in zip(planes, sky, balance, strict=True):
+        plane -= np.float32(level)
+        plane *= np.float32(factor / top)
+    return float(np.clip(max(6 * unevenness, 4 * quantum) / top, 5e-4, 0.1))
+
+
+def _tone(light: Plane, knee: float, rings: _Rings) -> Plane:
+    """Linear in the sky's noise, and logarithmic above it."""
+    tone = np.empty(light.shape, np.float32)
+    scale = np.float32(_LIMB_TONE / math.asinh(1 / knee))
+    map_rows(lambda rows: np.multiply(np.arcsinh(light[rows] / np.float32(knee)), scale, out=tone[rows]), tone.shape)
+    return tone
+
+
+def _add_detail(tone: Plane, rings: _Rings) -> None:
+    profile = ndimage.gaussian_filter1d(rings.median(tone[rings.y, rings.x]), 1, mode="nearest")
+    # Without the radial fall, no blur can draw a halo round the Moon.
+    level, finer = rings.spread(profile), np.empty_like(tone)
+
+    def flatten(rows: slice) -> None:
+        finer[rows] = np.where(_hidden(rings, rows), np.nan, tone[rows] - level(rows))
+
+    map_rows(flatten, tone.shape)
+    fill_holes(finer)
+    sigma = 1.0
+    while sigma < rings.moon.radius / 3:
+        coarser = _blurred(finer, sigma)
+        finer -= coarser
+        _add_octave(tone, finer, sigma, profile, rings)
+        finer, sigma = coarser, 2 * sigma
+
+
+def _add_octave(tone: Plane, octave: Plane, sigma: float, profile: Doubles, rings: _Rings) -> None:
+    height, width = octave.shape
+    angles = np.arctan2(rings.y - rings.moon.center[1], rings.x - rings.moon.center[0])
+    here, reach = octave[rings.y, rings.x], max(2, 1.5 * sigma)
+
+    def roughness(direction: Doubles) -> Doubles:
+        y = np.rint(rings.y + reach * np.sin(direction)).astype(np.intp).clip(0, height - 1)
+        x = np.rint(rings.x + reach * np.cos(direction)).astype(np.intp).clip(0, width - 1)
+        return _ring_power(octave[y, x] - here, rings)
+
+    outward, around = roughness(angles), roughness(angles + np.pi / 2)
+    real = np.clip(1.15 - 1.25 * outward / (around + 1e-20), 0, 1)
+    contrast = _OCTAVE_CONTRAST * np.clip(profile / _LIMB_TONE * 2.5, 0, 1) ** 0.7
+    gain = np.minimum(contrast / np.sqrt(_ring_power(here, rings) + 1e-20), _HIGHEST_GAIN) * real
+    # What is only noise is taken out instead, at the scales that look like grain.
+    gain -= (1 - real) ** 4 * (sigma < 5) * np.clip(1 - 1.5 * profile / _LIMB_TONE, 0, 1)
+    gains = rings.spread(ndimage.gaussian_filter1d(gain, 4, mode="nearest"))
+    most = np.float32(4 * _OCTAVE_CONTRAST)
+
+    def add(rows: slice) -> None:
+        detail = gains(rows) * octave[rows]
+        tone[rows] += detail / np.sqrt(1 + (detail / most) ** 2)
+
+    map_rows(add, tone.shape)
+
+
+def _ring_power(samples: Plane, rings: _Rings) -> Doubles:
+    """From the mean magnitude, which a prominence or a star sways less than the mean square."""
+    magnitude = (abs(samples) * rings.inside).sum(axis=1, dtype=float) / rings.inside.sum(axis=1)
+    return ndimage.gaussian_filter1d(magnitude, 3, mode="nearest") ** 2 * (np.pi / 2)
+
+
+def _blurred(plane: Plane, sigma: float) -> Plane:
+    """A wide blur is taken on a binned copy."""
+    factor = int(sigma / 2)
+    if factor < 2:
+        return gaussian_blur(plane, sigma)
+    height, width = plane.shape
+    small = gaussian_blur(np.pad(binned(plane, factor), ((0, 1), (0, 1)), mode="edge"), sigma / factor)
+    box = (0, 0, width / factor, height / factor)
+    return np.array(Image.fromarray(small).resize((width, height), Image.Resampling.BICUBIC, box))
+
+
+def _coloured(tone: Plane, planes: Plane, knee: float, rings: _Rings) -> Plane:
+    picture = np.empty((*tone.shape, 3), np.float32)
+    moon, night = rings.moon, _NIGHT if len(planes) == 3 else np.full(3, _NIGHT.mean())
+
+    def paint(rows: slice) -> None:
+        # Faint light has more noise than hue, so it fades to grey.
+        channels = np.maximum(planes[:, rows], 0) + np.float32(8 * knee)
+        colours = np.maximum(tone[rows], 0) * np.sqrt(channels / channels.mean(axis=0))
+        colours = np.where(colours > 0.8, 0.8 + 0.2 * np.tanh((colours - 0.8) * 5), colours)
+        lit = np.clip((rings.distance(rows) - moon.radius) / (2 * moon.blur + 1) + 0.5, 0, 1)
+        for channel, sky in enumerate(night):
+            picture[rows, :, channel] = (sky + (1 - sky) * colours[channel % len(planes)]) * lit
+
+    map_rows(paint, tone.shape)
+    return picture

@@ -1,0 +1,80 @@
+"""Read a camera's raw file as the sensor recorded it."""
+
+import io
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sunkit_enhance._limits import check_limit
+
+from ._settings import picture_tags, positive
+from ._shot import Settings, Shot, find_white
+
+RAW_SUFFIXES = frozenset(
+    f".{name}"
+    for name in ("3fr", "arw", "cr2", "cr3", "crw", "dng", "iiq", "nef", "nrw", "orf", "pef", "raf", "rw2", "srw")
+)
+_ORIENTATIONS = (1, 2, 4, 3, 5, 8, 6, 7)  # EXIF's code for each of LibRaw's flips
+
+
+def read_raw(path: Path) -> Shot:
+    """Counts above the black level, with no white balance or curve. Noise below black is kept."""
+    try:
+        import rawpy
+    except ImportError:
+        raise ImportError(f'{path} is a raw file, which needs rawpy: pip install ".[raw]" in the checkout.') from None
+    with path.open("rb") as file:
+        settings, _ = picture_tags(file)
+        file.seek(0)
+        try:
+            with rawpy.imread(file) as raw:
+                check_limit("pixels", raw.sizes.raw_height * raw.sizes.raw_width, str(path))
+                shot = _counts(raw, path)
+                with suppress(rawpy.LibRawError):
+                    settings = settings if settings.exposure else _settings_elsewhere(raw, settings)
+                balance = next((np.array(factors[:3]) / factors[1] for factors in _balances(raw)), np.ones(3))
+                orientation = _ORIENTATIONS[raw.sizes.flip & 7]
+        except (rawpy.LibRawError, NotImplementedError) as error:
+            reason = error.args[0].decode(errors="replace") if isinstance(error.args[0], bytes) else error
+            raise ValueError(f"{path} cannot be read as a raw file: {reason}. Convert it to DNG.") from None
+    return replace(shot, settings=replace(settings, orientation=orientation, raw=True, balance=tuple(balance.tolist())))
+
+
+def _counts(raw: Any, path: Path) -> Shot:
+    stored, black = raw.raw_image_visible, np.array(raw.black_level_per_channel, np.float32)
+    white = float(min([raw.white_level, *(raw.camera_white_level_per_channel or ())]) - black.max())
+    if raw.num_colors > 1 and raw.color_desc != b"RGBG":
+        raise ValueError(f"{path} has the colours {raw.color_desc.decode()}, not RGB. Develop it to a linear TIFF.")
+    pattern = None
+    if stored.ndim == 3:
+        planes = np.moveaxis(stored[..., :3], -1, 0).astype(np.float32, order="C") - black[:3, None, None]
+    else:
+        planes = stored.astype(np.float32)[None]
+        # rawpy's pattern starts at the corner of the whole sensor, margins included.
+        tile = np.roll(raw.raw_pattern, (-raw.sizes.top_margin, -raw.sizes.left_margin), (0, 1))
+        for (y, x), colour in np.ndenumerate(tile):
+            planes[0, y :: len(tile), x :: len(tile)] -= black[colour if raw.num_colors > 1 else 0]
+        if raw.num_colors > 1:
+            pattern = np.where(tile == 3, 1, tile).astype(np.intp)  # 3 is the second green
+    return Shot(planes, find_white(planes, white), pattern=pattern)
+
+
+def _balances(raw: Any) -> list[list[float]]:
+    return [factors for factors in (raw.camera_whitebalance, raw.daylight_whitebalance) if min(factors[:3]) > 0]
+
+
+def _settings_elsewhere(raw: Any, settings: Settings) -> Settings:
+    """For files not built as a TIFF is: newer rawpy passes on what LibRaw read, and a preview may hold EXIF data."""
+    if (other := getattr(raw, "other", None)) and positive(other.shutter_speed):
+        return replace(
+            settings,
+            exposure=float(other.shutter_speed),
+            iso=positive(other.iso_speed),
+            f_number=positive(other.aperture),
+            time=other.timestamp if other.timestamp.year > 1970 else None,
+        )
+    preview = raw.extract_thumb().data
+    return picture_tags(io.BytesIO(preview))[0] if isinstance(preview, bytes) else settings

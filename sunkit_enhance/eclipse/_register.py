@@ -1,0 +1,164 @@
+"""`register`."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from scipy import fft
+
+from sunkit_enhance._kernels.compiler import Plane
+from sunkit_enhance._kernels.resample import Doubles, warp
+
+from ._correlate import Correlator, Pose
+from ._moon import NO_MOON
+from ._read import read_upright
+from ._shot import Pair, as_image
+from ._subject import Subject, centred_on, make_subject
+
+LEAST_CONFIDENCE = 0.3
+_COARSE_ANGLES = 384
+_MOST_ANGLES = 2048
+_SAME_SCALE = 1e-3  # the Moon's radius cannot tell a smaller change from none
+
+
+@dataclass(frozen=True)
+class Registration:
+    """
+    How an image lies against a reference: a point p of the reference is at c + scale·R·(p − c) + shift in the image.
+
+    c is the middle of the reference, and R turns by ``rotation`` from the x axis toward the y axis.
+    """
+
+    shift: Pair
+    rotation: u.Quantity
+    scale: float
+    confidence: float
+    _shape: tuple[int, int] = field(repr=False)
+
+    def apply(self, image: Any) -> Plane:
+        """Resample ``image`` (an array, a Map or a path) on to the reference's pixels. What it does not cover is NaN."""
+        shot = read_upright(image, "image")
+        _check_shapes(self._shape, shot.shape)
+        middle = _middle(self._shape)
+        pose = Pose(*np.add(middle, self.shift), self.rotation.to_value(u.rad), self.scale)
+        moved = warp(shot.planes, pose.matrix @ np.linalg.inv(centred_on(middle)))
+        # Cubic convolution overshoots beside a saturated patch.
+        return as_image(np.minimum(moved, np.float32(shot.white), out=moved))
+
+
+def register(reference: Any, image: Any) -> Registration:
+    """
+    Measure how the corona in ``image`` is shifted, turned and scaled from that in ``reference``.
+
+    The Moon moves against the corona, so it only gives the first guess and helps with the scale. Both frames pass
+    through the tangential filter and through windows that hide the Moon and the saturated parts. Phase correlation on
+    a log-polar grid gives the rotation, a Cartesian one the shift, and Newton's method the sub-pixel peak.
+
+    Parameters
+    ----------
+    reference, image : array, `~sunpy.map.GenericMap` or path
+        Frames of one size, grey or with colour on the last axis. Their exposures may differ by a factor of ten or so.
+
+    Returns
+    -------
+    ``Registration``
+        ``shift`` is the (dx, dy), in pixels, by which ``image`` is displaced. ``rotation`` is an angle from the x axis
+        toward the y axis. It and ``scale`` are about the frame's middle; a scale within 0.1 % of 1 is taken as 1.
+        ``confidence`` runs from 0, for a match that chance could give, to 1: distrust the result below 0.3.
+        ``apply(image)`` gives ``image`` on the reference's pixels, as a float32 array.
+
+    Raises
+    ------
+    ValueError
+        If the sizes differ, or a frame shows no Moon.
+
+    References
+    ----------
+    Druckmüllerová 2013, doctoral thesis, section 4.1.3.
+    """
+    shots = {"reference": read_upright(reference, "reference"), "image": read_upright(image, "image")}
+    _check_shapes(shots["reference"].shape, shots["image"].shape)
+    found = {name: make_subject(shot) for name, shot in shots.items()}
+    radius = next((subject.limb.radius for subject in found.values() if subject), None)
+    subjects = []
+    for name, shot in shots.items():
+        if not (subject := found[name] or make_subject(shot, radius)):
+            raise ValueError(f"{name} {NO_MOON}. Pass a frame of totality.")
+        subjects.append(subject)
+    return describe(*match(subjects[0], subjects[1], _SAME_SCALE), shots["reference"].shape)
+
+
+def _check_shapes(expected: tuple[int, int], shape: tuple[int, int]) -> None:
+    if shape != expected:
+        raise ValueError(f"image has shape {shape} and the reference {expected}. Crop or pad them to one size.")
+
+
+def _middle(shape: tuple[int, int]) -> Pair:
+    return (shape[1] - 1) / 2, (shape[0] - 1) / 2
+
+
+def describe(matrix: Doubles, confidence: float, shape: tuple[int, int]) -> Registration:
+    """``matrix`` takes the reference's pixels to the image's."""
+    middle = _middle(shape)
+    dx, dy = ((matrix @ (*middle, 1))[:2] - middle).tolist()
+    angle = math.degrees(math.atan2(matrix[1, 0], matrix[0, 0]))
+    return Registration((dx, dy), angle * u.deg, round(math.hypot(*matrix[:2, 0]), 12), confidence, shape)
+
+
+def match(reference: Subject, image: Subject, same_scale: float) -> tuple[Doubles, float]:
+    """The matrix from the reference's pixels to the image's, and the confidence in it."""
+    ratio = image.limb.radius / reference.limb.radius
+    blurred = reference.limb.saturated or image.limb.saturated
+    # Glare shrinks the Moon by a few times the blur.
+    slack = 4 * max(reference.limb.blur, image.limb.blur) / reference.limb.radius if blurred else 0
+    pose = Pose(*image.limb.center, 0, 1 if abs(ratio - 1) < slack else ratio)
+    pose, confidence, gain = _search(reference, image, pose)
+    if confidence > 0:
+        if blurred:
+            ratio = _ratio_at_equal_glare(reference, image, gain) or 1
+        error = 3e-4 + (0.1 if blurred else 0.03) / reference.limb.radius
+        if abs(ratio - 1) < same_scale:
+            ratio, error = 1, 0
+        wanted = min(_MOST_ANGLES, 9 * reference.limb.radius / reference.factor)
+        count = max(_COARSE_ANGLES, 64 * fft.next_fast_len(round(wanted / 64) or 1, real=True))
+        pose = replace(pose, scale=ratio)
+        fine = Correlator(reference, image, pose, count, 3)
+        if not fine.is_empty:
+            pose = fine.climbed(pose, ratio, error, 6)
+            if 0 < abs(pose.scale - 1) < same_scale:
+                pose = fine.climbed(pose, 1, 0, 2)
+            confidence = fine.confidence(pose)
+    return pose.matrix @ np.linalg.inv(centred_on(reference.limb.center)), confidence
+
+
+def _search(reference: Subject, image: Subject, start: Pose) -> tuple[Pose, float, float]:
+    """A pose good to a pixel or so, its confidence, and the image's gain over the reference."""
+    best = (start, 0.0, 1.0)
+    upright = Correlator(reference, image, start, _COARSE_ANGLES, 2)
+    if upright.is_empty:
+        return best
+    # A Moon far off the Sun's centre can blur the rotation's peak away, so no rotation is the second guess.
+    for pose in (upright.turned(start), start):
+        turned = abs(math.remainder(pose.angle, 2 * math.pi)) > 0.05
+        correlator = Correlator(reference, image, pose, _COARSE_ANGLES, 2) if turned else upright
+        if correlator.is_empty:
+            continue
+        pose = correlator.shifted(pose)
+        correlator = Correlator(reference, image, pose, _COARSE_ANGLES, 2)
+        if correlator.is_empty:
+            continue
+        pose = correlator.climbed(correlator.turned(pose), start.scale, 0, 5)
+        if (confidence := correlator.confidence(pose)) > best[1]:
+            best = (pose, confidence, correlator.gain(pose))
+        if confidence > 0.6:
+            break
+    return best
+
+
+def _ratio_at_equal_glare(reference: Subject, image: Subject, gain: float) -> float | None:
+    """Clipped at one brightness of the scene, both Moons shrink alike."""
+    level = 0.95 * min(reference.white, image.white / gain)
+    first, second = reference.radius_if_clipped(level), image.radius_if_clipped(level * gain)
+    return second / first if first and second else None

@@ -1,0 +1,132 @@
+"""The small part of a frame that registration needs."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from sunkit_enhance._kernels.compiler import Plane
+from sunkit_enhance._kernels.hdr import NO_WEIGHT_FROM
+from sunkit_enhance._kernels.resample import Doubles, polar_means
+from sunkit_enhance._kernels.threads import map_rows
+
+from ._moon import Limb, find_limb, trace_limb
+from ._shot import Pair, Shot, binned, brightness
+
+REACH = 6.0  # lunar radii: beyond, the sky outshines the corona
+_WORKING_RADIUS = 200  # pixels: a Moon twice this or more is binned
+
+
+@dataclass(frozen=True)
+class Subject:
+    """
+    ``corona`` is the brightness round the Moon, binned by ``factor``, with NaN where saturated.
+
+    ``rim`` is the unbinned brightness round the Moon's edge; it is `None` if glare hides the edge, and ``limb`` is then
+    only a guess. Each starts at its own corner of the frame. Both are in multiples of ``unit``.
+    """
+
+    limb: Limb
+    white: float
+    unit: float
+    corona: Plane
+    corona_corner: tuple[int, int]
+    factor: int
+    rim: Plane | None
+    rim_corner: tuple[int, int]
+
+    def cells(self, matrix: Doubles, edges: Doubles, count: int) -> Plane:
+        """Means on a polar grid, whose point (u, v) is the frame's pixel ``matrix @ (u, v, 1)``."""
+        local = matrix[:2].copy()
+        local[:, 2] += 0.5 - np.array(self.corona_corner) - self.factor / 2
+        return polar_means(self.corona, local / self.factor, edges, count)
+
+    def radius_if_clipped(self, level: float) -> float | None:
+        """The radius that the Moon would seem to have if the frame saturated at ``level``."""
+        if self.rim is None:
+            return None
+        x, y = np.subtract(self.limb.center, self.rim_corner)
+        limb = trace_limb(np.minimum(self.rim, np.float32(level)), (x, y), self.limb.radius, 0, 2 * self.limb.blur)
+        return limb and limb.radius
+
+
+def centred_on(center: Pair) -> Doubles:
+    return np.array([[1, 0, center[0]], [0, 1, center[1]], [0, 0, 1]], float)
+
+
+def make_subject(shot: Shot, radius: float | None = None) -> Subject | None:
+    """`None` if there is no Moon. Given its ``radius``, a Moon lost in glare is put in the middle of the glare."""
+    plane = brightness(shot.planes)
+    if limb := find_limb(plane, dimmest_white(shot)):
+        return subject_about(shot, limb, plane)
+    guess = None if radius is None else _middle_of_glare(shot, radius)
+    return guess and subject_about(shot, guess)
+
+
+def subject_about(shot: Shot, limb: Limb, found_in: Plane | None = None) -> Subject:
+    """``found_in`` is the brightness, if ``limb`` was measured on it."""
+    plane = brightness(shot.planes) if found_in is None else found_in
+    factor = max(1, int(limb.radius / _WORKING_RADIUS))
+    rows, columns = _box(limb, REACH * 1.1, shot.shape)
+    corona = np.array(plane[rows, columns])
+    _fill_lone_holes(corona)
+    unit = float(np.fmax.reduce(abs(corona[::3, ::3]), axis=None)) or 1.0
+    channels = shot.planes[:, rows, columns]
+
+    def hide_saturated(band: slice) -> None:
+        corona[band] /= np.float32(unit)
+        corona[band][channels[:, band].max(axis=0) > NO_WEIGHT_FROM * shot.white] = np.nan
+
+    map_rows(hide_saturated, corona.shape)
+    rim_rows, rim_columns = _box(limb, 1.1 + 20 / limb.radius, shot.shape)
+    return Subject(
+        limb,
+        dimmest_white(shot) / unit,
+        unit,
+        binned(corona, factor),
+        (columns.start, rows.start),
+        factor,
+        plane[rim_rows, rim_columns] / np.float32(unit) if found_in is not None else None,
+        (rim_columns.start, rim_rows.start),
+    )
+
+
+def dimmest_white(shot: Shot) -> float:
+    """The brightness at which the first channel saturates."""
+    if len(shot.planes) == 1:
+        return shot.white
+    sample = shot.planes[:, ::5, ::5]
+    peak = sample.max(axis=0)
+    nearly = sample[:, (peak > 0.5 * shot.white) & (peak < 0.9 * shot.white)]
+    return shot.white * float(np.median(nearly.mean(axis=0) / nearly.max(axis=0))) if nearly.size else shot.white
+
+
+def _box(limb: Limb, radii: float, shape: tuple[int, int]) -> tuple[slice, slice]:
+    reach = radii * limb.radius
+    rows, columns = (
+        slice(max(int(middle - reach), 0), min(int(middle + reach) + 2, size))
+        for middle, size in zip(limb.center[::-1], shape, strict=True)
+    )
+    return rows, columns
+
+
+def _fill_lone_holes(plane: Plane) -> None:
+    """A faulty pixel would spoil every cell that it falls in."""
+    y, x = np.nonzero(np.isnan(plane[1:-1, 1:-1]))
+    for dy, dx in ((0, 1), (1, 0), (1, 1)):
+        across = (plane[y + 1 - dy, x + 1 - dx] + plane[y + 1 + dy, x + 1 + dx]) / 2
+        plane[y + 1, x + 1] = across
+        y, x = y[np.isnan(across)], x[np.isnan(across)]
+
+
+def _middle_of_glare(shot: Shot, radius: float) -> Limb | None:
+    step = max(1, int(radius / 16))
+    labels, count = ndimage.label(shot.planes[:, ::step, ::step].max(axis=0) > NO_WEIGHT_FROM * shot.white)
+    if not count:
+        return None
+    glare = ndimage.binary_fill_holes(labels == 1 + np.argmax(np.bincount(labels.ravel())[1:]))
+    if glare.sum() * step**2 < math.pi * radius**2 or glare.mean() > 0.9:
+        return None
+    y, x = ndimage.center_of_mass(glare)
+    return Limb((float(x) * step, float(y) * step), radius, 0.03 * radius, saturated=True)
