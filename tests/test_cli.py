@@ -180,6 +180,7 @@ def test_a_warning_is_one_line_and_quiet_drops_it(run, tmp_path):
         ("movie p.png -o b.gif --crop 0,1,0,1deg", "Give crop in pixels"),
         ("profile cube.fits --frame 2", "--frame must be below 2"),
         ("profile a.fits -o b.xls", "the suffix must be one of"),
+        ("compare a.fits -o b.png --filter mng", "Did you mean 'mgn'?"),
         ("info gone.fits", "gone.fits does not exist"),
         ("demo -o a.fits", "a.fits is a file"),
     ],
@@ -273,3 +274,27 @@ def test_a_picture_has_north_at_its_top(run):
     Image.fromarray(pixels).save("p.png")
     run("profile p.png --center 19.5,19.5 --radius 5 --segments 4 -o t.ecsv")
     np.testing.assert_array_equal(QTable.read("t.ecsv")["segment_mean"][10], [200, 0, 0, 0])
+
+
+def test_help_lists_every_command(run):
+    listed = {line.split()[0] for line in run("").out.splitlines() if line.strip()}
+    assert listed >= {*NAMES, "demo", "info", "process", "movie", "compare", "explore", "profile", "eclipse"}
+
+
+def test_compare(run, picture):
+    write_settings("s.toml", [("wow", {"blend": 0.9})])
+    run("compare p.png -o b.png --filter nrgf,mgn --settings s.toml --center 20,15 --radius 8")
+    sunkit_enhance.compare("p.png", ["nrgf", "mgn", "s.toml"], geometry=Geometry((20, 15), 8)).savefig("c.png")
+    np.testing.assert_array_equal(Image.open("b.png"), Image.open("c.png"))
+
+
+def test_explore_fails_without_a_window_and_says_why(run, monkeypatch):
+    opened = []
+    explore = sunkit_enhance.explore
+    monkeypatch.setattr(
+        sunkit_enhance, "explore", lambda *given, **more: opened.append(explore(*given, **more)) or opened[0]
+    )
+    mask = np.arange(SHAPE[0])[:, None] + np.zeros(SHAPE) < 5
+    Image.fromarray(mask).save("m.png")
+    assert "no live window" in run("explore a.fits --filter mgn --mask m.png", status=1).out
+    np.testing.assert_array_equal(opened[0].result.data, sunkit_enhance.mgn(load("a.fits"), mask=mask[::-1]).data)

@@ -19,7 +19,10 @@ _TOOLS = {
     "info": "info",
     "process": "enhance",
     "movie": "movie",
+    "compare": "looks",
+    "explore": "looks",
     "profile": "profile",
+    "eclipse": "eclipse",
 }
 
 

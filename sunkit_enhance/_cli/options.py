@@ -56,10 +56,6 @@ def together(*decorators: Decorator) -> Decorator:
 
 
 files = click.argument("files", nargs=-1, required=True)
-one_frame = together(
-    click.argument("file", type=PATH),
-    click.option("--frame", type=click.IntRange(0), default=0, metavar="N", help="Which frame of a cube, from 0."),
-)
 overwrite = click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 quiet = click.option(
     "-q", "--quiet", is_flag=True, expose_value=False, callback=set_quiet, help="Print nothing but errors."
@@ -143,11 +139,15 @@ def load_frame(path: Path, index: int = 0) -> tuple[Any, bool]:
     return frames[index], contents.bottom_up
 
 
+def listed_names(names: tuple[str, ...]) -> list[str]:
+    return [name.strip().lower().replace("-", "_") for text in names for name in text.split(",")]
+
+
 def chosen_filters(names: tuple[str, ...], settings: Path | None) -> Any:
     """What --filter and --settings say, as the ``filter`` of `process` or `movie`."""
     if names and settings:
         raise click.UsageError("--settings names its own filters. Leave out --filter.")
-    listed = [name.strip().lower().replace("-", "_") for text in names for name in text.split(",")]
+    listed = listed_names(names)
     return settings or (None if listed == ["none"] else listed or "wow")
 
 

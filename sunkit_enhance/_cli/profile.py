@@ -16,7 +16,7 @@ _TABLE_SUFFIXES = (".csv", ".ecsv")
 
 
 @click.command(cls=options.FileCommand)
-@options.one_frame
+@click.argument("file", type=options.PATH)
 @click.option(
     "-o",
     "--output",
@@ -27,6 +27,7 @@ _TABLE_SUFFIXES = (".csv", ".ecsv")
     help="A table (.csv, or .ecsv with units) or a plot (.png, .pdf, .svg). Give it twice for both. "
     "By default CSV is printed.",
 )
+@click.option("--frame", type=click.IntRange(0), default=0, metavar="N", help="Which frame of a cube, from 0.")
 @click.option("--segments", type=int, metavar="N", help="Also measure this many segments of each ring.")
 @click.option("--order", type=int, metavar="N", help="The highest harmonic of the segments' Fourier series.")
 @options.field()
