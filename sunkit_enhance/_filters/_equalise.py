@@ -1,0 +1,139 @@
+"""
+NAFE's fuzzy rank, without its 16,641 terms a pixel.
+
+The nearest neighbours are summed directly. The weight of the rest varies slowly, so they are gathered into
+histograms at nodes a few pixels apart, with levels that suit each tile. The nodes of all tiles lie on one grid,
+so tiles leave no seam. A pixel that the histograms resolve badly gets the whole direct sum.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sunkit_enhance._kernels import fuzzy
+from sunkit_enhance._kernels.compiler import Plane, f32
+from sunkit_enhance._kernels.memory import new_plane
+from sunkit_enhance._kernels.threads import run_bands
+from sunkit_enhance._kernels.tiles import ROWS
+
+_WIDTHS = 2 ** (np.arange(1, 13) / 2)  # of the Gaussians in the membership function (Druckmüller 2013)
+_SPAN = 128  # of a tile's nodes, in pixels
+_NEAR = 6  # the reach of the direct sum beside the histograms
+_LARGEST_DIRECT = 63**2  # a neighbourhood that is no slower to sum directly
+_LEVELS = 256
+# A pixel gets the direct sum if its rank changes by more between two levels. ε puts jumps in what else is smooth.
+_LARGEST_STEP, _LARGEST_STEP_WITH_EPSILON = 0.06, 0.035
+_LEAST_SHARE = 0.1  # of the neighbourhood that must lie within ε, for the same
+
+
+class _Plan(NamedTuple):
+    """A neighbourhood split into ``near`` weights of pixels and ``banded`` weights of nodes, if it is large."""
+
+    near: Plane
+    margin: int
+    tile: int = _SPAN
+    spacing: int = 0
+    banded: Plane | None = None
+    whole: Plane | None = None
+    largest_step: float = 0
+
+
+def fuzzy_rank(image: Plane, size: int, sigma: float, epsilon: float | None) -> Plane:
+    """Σ L·Φ / Σ L at each pixel of ``image``, which holds no NaN."""
+    height, width = image.shape
+    plan = _plan(min(size // 2, height - 1), min(size // 2, width - 1), with_epsilon=epsilon is not None)
+    # ε stays above zero, so that a pixel is always its own neighbour.
+    how = (f32(1 / (math.sqrt(2) * min(max(sigma, 1e-20), 1e30))), f32(min(max(epsilon or math.inf, 1e-30), 1e30)))
+    corners = [(y, x) for y in range(0, height, plan.tile) for x in range(0, width, plan.tile)]
+    rank = new_plane(image.shape)
+
+    def rank_tile(index: int, _: int) -> None:
+        y, x = corners[index]
+        out = rank[y : y + plan.tile, x : x + plan.tile]
+        below, total = _sums(_region(image, y, x, plan), out.shape, plan, how)[..., : out.shape[1]]
+        np.clip(below / total, 0, 1, out=out)
+
+    run_bands(rank_tile, len(corners), 1)
+    return rank
+
+
+def _region(image: Plane, y: int, x: int, plan: _Plan) -> Plane:
+    margin, side = plan.margin, plan.tile + 2 * plan.margin
+    region = np.full((side, side + fuzzy.LANES), np.nan, np.float32)
+    part = image[max(y - margin, 0) : y - margin + side, max(x - margin, 0) : x - margin + side]
+    region[max(margin - y, 0) :, max(margin - x, 0) :][: len(part), : part.shape[1]] = part
+    return region
+
+
+def _sums(region: Plane, shape: tuple[int, ...], plan: _Plan, how: fuzzy.Vote) -> Plane:
+    sums = np.zeros((2, shape[0], shape[1] + -shape[1] % fuzzy.LANES), np.float32)
+    fuzzy.near_sums(region, plan.margin, plan.near, how, sums)
+    if plan.spacing:
+        levels, n_nodes, steps = _levels(region), _SPAN // plan.spacing, np.empty(shape, np.float32)
+        located = fuzzy.locate(region, levels)
+        nodes = fuzzy.node_sums(located, levels, plan.banded, plan.spacing, n_nodes, how)
+        fuzzy.add_far_sums(located, nodes, plan.spacing, n_nodes, plan.margin, sums, steps)
+        total = sums[1, :, : shape[1]]
+        doubtful = (steps > plan.largest_step * total) | (total < _LEAST_SHARE)
+        fuzzy.exact_sums(region, plan.margin, plan.whole, how, doubtful, sums)
+    return sums
+
+
+def _levels(region: Plane) -> Plane:
+    """Quantiles, denser in the tails. They are values of pixels, so those of whole counts are met exactly."""
+    sample = np.sort(region[::3, ::3], axis=None)
+    sample = sample[: np.searchsorted(sample, f32(np.nan))]
+    even = np.linspace(0, 1, _LEVELS)[1:-1]
+    shares = (even + 3 * np.sin(np.pi / 2 * even) ** 2) / 4
+    inner = sample[(shares * sample.size).astype(int)] if sample.size else sample
+    low, high = np.fmin.reduce(region, None), np.fmax.reduce(region, None)
+    # A value that many pixels share gets close levels on both sides, or it would be taken as spread out.
+    shared = np.append(inner[2:][inner[2:] == inner[:-2]], high)
+    hair = np.maximum(np.abs(shared) * f32(2**-22), f32(1e-18))
+    return np.unique(np.concatenate([[low, high], inner, shared - hair, shared + hair]))
+
+
+def _membership(reach_y: int, reach_x: int) -> NDArray[np.float64]:
+    """L, scaled to a sum of 1."""
+    y, x = np.ogrid[-reach_y : reach_y + 1, -reach_x : reach_x + 1]
+    weights = sum(np.exp(-(y**2 + x**2) / (2 * width**2)) / math.sqrt(width) for width in _WIDTHS)
+    return weights / np.sum(weights)
+
+
+@lru_cache(maxsize=8)
+def _plan(reach_y: int, reach_x: int, *, with_epsilon: bool) -> _Plan:
+    weights, reach = _membership(reach_y, reach_x), max(reach_y, reach_x)
+    if weights.size <= _LARGEST_DIRECT:
+        return _Plan(weights.astype(np.float32), reach)
+
+    # The fewer the neighbours that count, the more their places matter.
+    spacing = 4 if with_epsilon or min(reach_y, reach_x) < 56 else 8
+    node_reach = -(-reach // spacing) + 1
+    margin = (node_reach + 1) * spacing + spacing // 2  # a tile starts half a spacing past its first node
+    padded = np.pad(weights, [(margin - reach_y,), (margin - reach_x,)])
+    between_nodes, near = _split(padded, spacing, node_reach)
+    banded = np.stack([np.pad(between_nodes, [(0, 0), (shift, ROWS - 1 - shift)]) for shift in range(ROWS)], axis=1)
+    square = padded[margin - reach : margin + reach + 1, margin - reach : margin + reach + 1]
+    whole = np.pad(square, [(0, 0), (0, -len(square) % fuzzy.LANES)])
+    near, banded, whole = (np.ascontiguousarray(part, np.float32) for part in (near, np.vstack(banded), whole))
+    largest_step = _LARGEST_STEP_WITH_EPSILON if with_epsilon else _LARGEST_STEP
+    return _Plan(near, margin, _SPAN - 2 * spacing, spacing, banded, whole, largest_step)
+
+
+def _split(weights: NDArray[np.float64], spacing: int, node_reach: int) -> tuple[NDArray[np.float64], ...]:
+    """Weights between nodes that best stand for ``weights`` away from the centre, and what they leave near it."""
+    centre = len(weights) // 2
+    # Sharing a pixel among nodes spreads it by a triangle, and interpolating back by a quadratic B-spline.
+    distance = np.abs(np.arange(-2 * spacing, 2 * spacing + 1)) / spacing
+    spline = (np.maximum(1.5 - distance, 0) ** 2 - 3 * np.maximum(0.5 - distance, 0) ** 2) / 2
+    spread = np.convolve(np.maximum(1 - distance, 0), spline) / spacing
+    offsets = np.arange(-centre, centre + 1)[:, None] - spacing * np.arange(-node_reach, node_reach + 1)
+    basis = np.interp(offsets, np.arange(len(spread)) - len(spread) // 2, spread, left=0, right=0)
+    inverse, far, near = np.linalg.pinv(basis), weights.copy(), (slice(centre - _NEAR, centre + _NEAR + 1),) * 2
+    for _ in range(8):  # the fit is free at the centre, where the direct sum makes up for it
+        between_nodes = inverse @ far @ inverse.T
+        far[near] = (basis @ between_nodes @ basis.T)[near]
+    return between_nodes, (weights - far)[near]

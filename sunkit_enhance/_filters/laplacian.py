@@ -1,0 +1,77 @@
+"""Laplacian sharpening."""
+
+from typing import Any
+
+import numpy as np
+
+from sunkit_enhance import _checks as check
+from sunkit_enhance._geometry.geometry import Geometry
+from sunkit_enhance._kernels.compiler import Plane
+from sunkit_enhance._maps.contract import Image, apply, documented
+from sunkit_enhance._maps.method import Method
+
+from ._sharpen import on_stretched, with_detail
+from ._stretch import Limits, Stretch, check_stretch
+
+
+@documented
+def laplacian(
+    image: Image,
+    *,
+    gain: float = 1,
+    stretch: Stretch = "gamma",
+    gamma: float = 2.4,
+    limits: Limits | None = None,
+    mask: Any = None,
+    annulus: Any = None,
+    geometry: Geometry | None = None,
+    channel_axis: int | None = None,
+) -> Image:
+    """
+    Sharpen by subtracting the Laplacian, the simplest baseline.
+
+    With f the stretched input, on 0..1, and ∇²f the sum of a pixel's four neighbours less four times itself::
+
+        result = f − gain·∇²f
+
+    Parameters
+    ----------
+    {image}
+    gain : `float`
+        How much of the Laplacian is subtracted. 0 gives the stretched input.
+    {stretch}
+    {shared}
+
+    {returns}
+
+    Notes
+    -----
+    The result is clipped to 0..1. The finest scale gains most, so white noise grows 5.4 times at a gain of 1.
+    Invalid pixels are bridged by a smooth surface. A constant image gives a constant.
+
+    References
+    ----------
+    Xu, Yan & Cheng, "Guided filtering for solar image/video processing", Fig. 9.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sunkit_enhance
+    >>> sunkit_enhance.laplacian(np.array([[40, 40, 60, 60]]), stretch="linear", limits=(0, 100))
+    array([[0.4, 0.2, 0.8, 0.6]], dtype=float32)
+    """
+    parameters = {"gain": check.gain("gain", gain, 0), **check_stretch(stretch, gamma, limits)}
+    method = Method("laplacian", on_stretched(_sharpen))
+    return apply(method, image, parameters, mask, annulus, geometry, channel_axis)
+
+
+def _sharpen(image: Plane, *, gain: float) -> Plane:
+    def negative_laplacian(rows: slice) -> Plane:
+        band = image.take(np.arange(rows.start - 1, rows.stop + 1), axis=0, mode="clip")
+        down, along = np.diff(band, axis=0), np.diff(image[rows], axis=1)
+        detail = down[:-1] - down[1:]
+        detail[:, 1:] += along
+        detail[:, :-1] -= along
+        return detail
+
+    return with_detail(image, gain, negative_laplacian)

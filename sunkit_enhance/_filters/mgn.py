@@ -1,0 +1,117 @@
+"""Multi-scale Gaussian normalisation."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sunkit_enhance import _checks as check
+from sunkit_enhance._geometry.geometry import Geometry
+from sunkit_enhance._kernels.compiler import f32
+from sunkit_enhance._kernels.gaussian import Blur, gaussian_taps, map_bands
+from sunkit_enhance._kernels.memory import new_plane
+from sunkit_enhance._kernels.normalise import add_normalised
+from sunkit_enhance._maps.contract import Image, apply, documented
+from sunkit_enhance._maps.frame import Frame
+from sunkit_enhance._maps.method import Method, Outcome
+
+from ._stretch import Limits, Stretch, blend_in, check_blend, find_limits
+
+
+@documented
+def mgn(
+    image: Image,
+    *,
+    sigmas: Sequence[check.Length] = (1.25, 2.5, 5, 10, 20, 40),
+    k: float = 0.7,
+    weights: Sequence[float] | None = None,
+    truncate: float = 3,
+    blend: float = 0.7,
+    stretch: Stretch = "gamma",
+    gamma: float = 3.2,
+    limits: Limits | None = None,
+    mask: Any = None,
+    annulus: Any = None,
+    geometry: Geometry | None = None,
+    channel_axis: int | None = None,
+) -> Image:
+    """
+    Even out local contrast by multi-scale Gaussian normalisation (MGN).
+
+    For each of n Gaussians Gᵢ, the detail dᵢ = I − Gᵢ ∗ I is divided by its local deviation and compressed::
+
+        result = blend·stretched(I) + (1 − blend)·Σ wᵢ·arctan(k·dᵢ / √(Gᵢ ∗ dᵢ²)) / n
+
+    Parameters
+    ----------
+    {image}
+    sigmas : sequence of `float` or `~astropy.units.Quantity`
+        The standard deviations of the Gaussians, in pixels or as lengths.
+    k : `float`
+        The contrast before the arctangent. More gives a harder picture.
+    weights : sequence of `float`, optional
+        The weights w, one for each of ``sigmas``. By default all are 1. Lower the first to calm the noise.
+    truncate : `float`
+        Where each Gaussian is cut off, in standard deviations.
+    {blend}
+    {stretch}
+    {shared}
+
+    {returns}
+
+    Notes
+    -----
+    The edge pixels are repeated beyond the frame, and invalid pixels are bridged by a smooth surface. Negative
+    values are kept. Where the image is flat, the sum is zero.
+
+    References
+    ----------
+    Morgan & Druckmüller 2014, Solar Physics 289, 2945, doi:10.1007/s11207-014-0523-9.
+
+    Examples
+    --------
+    >>> import sunkit_enhance
+    >>> aia_map = sunkit_enhance.load(sunkit_enhance.data.AIA_171)
+    >>> sunkit_enhance.mgn(aia_map, sigmas=(2, 8, 32), weights=(0.5, 1, 1)).data.shape
+    (1024, 1024)
+    """
+    widths = check.several("sigmas", sigmas, check.length)
+    parameters = {
+        "sigmas": widths,
+        "k": check.number("k", k, 0, 1e6, positive=True),
+        "weights": check.optional(check.several, "weights", weights, check.gain, count=len(widths)),
+        "truncate": check.number("truncate", truncate, 0, 100, positive=True),
+        **check_blend(blend, stretch, gamma, limits),
+    }
+    method = Method("mgn", _normalise, lengths=("sigmas",))
+    return apply(method, image, parameters, mask, annulus, geometry, channel_axis)
+
+
+def _normalise(
+    frame: Frame,
+    *,
+    sigmas: tuple[float, ...],
+    k: float,
+    weights: tuple[float, ...] | None,
+    truncate: float,
+    blend: float,
+    stretch: str,
+    gamma: float,
+    limits: Limits | None,
+) -> Outcome:
+    weights = weights or (1.0,) * len(sigmas)
+    limits = find_limits(frame.data, limits)
+    image = frame.fill()
+    result, detail = new_plane(image.shape), new_plane(image.shape)
+
+    def add_scale(blur: Blur, weight: float, add: bool) -> None:
+        def normalise(rows: slice) -> None:
+            power = blur.mean_square(detail, rows)
+            add_normalised(detail[rows], power, f32(k), f32(weight), add, result[rows])
+
+        map_bands(lambda rows: blur.detail(image, rows, detail[rows]), image.shape)
+        map_bands(normalise, image.shape)
+
+    for scale, (sigma, weight) in enumerate(zip(sigmas, weights, strict=True)):
+        add_scale(Blur(gaussian_taps(sigma, truncate), image.shape), weight / len(sigmas), add=scale > 0)
+    if blend:
+        blend_in(result, image, blend, stretch, gamma, limits)
+    return Outcome(result, {"weights": weights, "limits": limits})

@@ -1,0 +1,129 @@
+"""Noise adaptive fuzzy equalization."""
+
+from typing import Any
+
+import numpy as np
+
+from sunkit_enhance import _checks as check
+from sunkit_enhance._geometry.geometry import Geometry
+from sunkit_enhance._kernels.statistics import sparse_step
+from sunkit_enhance._maps.contract import Image, apply, documented
+from sunkit_enhance._maps.frame import Frame
+from sunkit_enhance._maps.method import Method, Outcome
+
+from ._equalise import fuzzy_rank
+from ._stretch import Limits, Stretch, blend_in, check_blend, find_limits
+
+_NOISE_MULTIPLE = 4  # the thesis advises 2 to 12
+_LARGEST_SIZE = 641  # five deviations of the widest Gaussian each way: beyond that no pixel has any weight
+
+
+@documented
+def nafe(
+    image: Image,
+    *,
+    size: check.Length = 129,
+    sigma: float | None = None,
+    epsilon: float | None = None,
+    blend: float = 0.2,
+    stretch: Stretch = "gamma",
+    gamma: float = 2.4,
+    limits: Limits | None = None,
+    mask: Any = None,
+    annulus: Any = None,
+    geometry: Geometry | None = None,
+    channel_axis: int | None = None,
+) -> Image:
+    """
+    Rank each pixel among its neighbours by noise adaptive fuzzy equalization (NAFE).
+
+    With Φ the normal distribution function, and L a weight that falls smoothly with distance::
+
+        E(p) = Σ L(q − p)·Φ((I(p) − I(q)) / sigma) / Σ L(q − p)
+        result = blend·stretched(I) + (1 − blend)·E
+
+    The sums run over the pixels q in a square about p for which abs(I(p) − I(q)) < epsilon. The result is on 0..1.
+
+    Parameters
+    ----------
+    {image}
+    size : `int` or `~astropy.units.Quantity`
+        The side of the square: an odd number of pixels, or a length, which is taken to the nearest odd number.
+    sigma : `float`, optional
+        Differences well below this, in data units, are not amplified. By default 4 times the noise at the mean
+        intensity. Raise it for a calmer picture; 0 gives plain ranks.
+    epsilon : `float`, optional
+        Neighbours that differ by this much or more, in data units, are left out, which keeps the contrast beside a
+        much brighter or darker area. By default all count. A small value breaks the picture up, and is slow.
+    {blend}
+    {stretch}
+    {shared}
+
+    {returns}
+
+    Notes
+    -----
+    The far part of the sums is interpolated: E is within 0.01 of the direct sum at 99 % of pixels. The square is cut
+    at the frame's edge, and invalid pixels are bridged by a smooth surface. A constant image has E = 0.5.
+
+    References
+    ----------
+    Druckmüller 2013, ApJS 207, 25, doi:10.1088/0067-0049/207/2/25.
+
+    Druckmüllerová 2013, doctoral thesis, section 5.4.
+
+    Examples
+    --------
+    >>> import sunkit_enhance
+    >>> result = sunkit_enhance.nafe(sunkit_enhance.load(sunkit_enhance.data.AIA_171))
+    >>> bool(0 <= result.min() < result.max() <= 1)
+    True
+    """
+    parameters = {
+        "size": _check_size(size),
+        "sigma": check.optional(check.number, "sigma", sigma, 0),
+        "epsilon": check.optional(check.number, "epsilon", epsilon, positive=True),
+        **check_blend(blend, stretch, gamma, limits),
+    }
+    method = Method("nafe", _equalise, in_data_units=("sigma", "epsilon", "limits"), lengths=("size",))
+    return apply(method, image, parameters, mask, annulus, geometry, channel_axis)
+
+
+def _check_size(size: Any) -> check.Length:
+    length = check.length("size", size)
+    if not hasattr(size, "unit") and (length % 2 != 1 or length < 3):
+        raise ValueError(f"{check.shown('size', size)} must be an odd number of pixels, at least 3, such as 129.")
+    return length
+
+
+def _equalise(
+    frame: Frame,
+    *,
+    size: float,
+    sigma: float | None,
+    epsilon: float | None,
+    blend: float,
+    stretch: str,
+    gamma: float,
+    limits: Limits | None,
+) -> Outcome:
+    if size < 2:
+        raise ValueError(f"size is {size:.3g} pixels in this image. Pass a length of at least 3 pixels.")
+    size = int(size) | 1
+    if sigma is None:
+        sigma = _NOISE_MULTIPLE * _typical_noise(frame)
+    limits = find_limits(frame.data, limits)
+    image = frame.fill()
+    result = fuzzy_rank(image, min(size, _LARGEST_SIZE), sigma, epsilon)
+    if blend:
+        blend_in(result, image, blend, stretch, gamma, limits)
+    return Outcome(result, {"size": size, "sigma": sigma, "limits": limits})
+
+
+def _typical_noise(frame: Frame) -> float:
+    """At the mean intensity, spikes aside. The median would not do: in a photograph it is the black sky."""
+    step = sparse_step(frame.data.shape, 2**16)
+    sample = frame.data[::step, ::step]
+    sample = frame.data if np.isnan(sample).all() else sample
+    values = sample[~np.isnan(sample)].astype(np.float64)
+    return float(frame.find_noise().sigma(values.clip(*np.percentile(values, [0.5, 99.5])).mean()))

@@ -1,0 +1,77 @@
+"""Unsharp masking."""
+
+from typing import Any
+
+from sunkit_enhance import _checks as check
+from sunkit_enhance._geometry.geometry import Geometry
+from sunkit_enhance._kernels.compiler import Plane
+from sunkit_enhance._kernels.gaussian import Blur, gaussian_taps
+from sunkit_enhance._maps.contract import Image, apply, documented
+from sunkit_enhance._maps.method import Method
+
+from ._sharpen import on_stretched, with_detail
+from ._stretch import Limits, Stretch, check_stretch
+
+
+@documented
+def unsharp(
+    image: Image,
+    *,
+    width: check.Length = 3,
+    gain: float = 2,
+    stretch: Stretch = "gamma",
+    gamma: float = 2.4,
+    limits: Limits | None = None,
+    mask: Any = None,
+    annulus: Any = None,
+    geometry: Geometry | None = None,
+    channel_axis: int | None = None,
+) -> Image:
+    """
+    Sharpen by unsharp masking, the classic baseline.
+
+    With f the stretched input, on 0..1, and G a Gaussian::
+
+        result = f + gain·(f − G ∗ f)
+
+    Parameters
+    ----------
+    {image}
+    width : `float` or `~astropy.units.Quantity`
+        The Gaussian's standard deviation, in pixels or as a length. Finer detail is amplified.
+    gain : `float`
+        How much of the detail is added. 0 gives the stretched input.
+    {stretch}
+    {shared}
+
+    {returns}
+
+    Notes
+    -----
+    The result is clipped to 0..1. An edge gets a halo about ``2 * width`` wide. Invalid pixels are bridged by a
+    smooth surface. A constant image gives a constant.
+
+    References
+    ----------
+    Xu, Yan & Cheng, "Guided filtering for solar image/video processing", Fig. 9.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sunkit_enhance
+    >>> step = np.array([[40, 40, 40, 60, 60, 60]])
+    >>> sunkit_enhance.unsharp(step, width=1, gain=1, stretch="linear", limits=(0, 100)).round(2)
+    array([[0.4 , 0.39, 0.34, 0.66, 0.61, 0.6 ]], dtype=float32)
+    """
+    parameters = {
+        "width": check.length("width", width),
+        "gain": check.gain("gain", gain, 0),
+        **check_stretch(stretch, gamma, limits),
+    }
+    method = Method("unsharp", on_stretched(_sharpen), lengths=("width",))
+    return apply(method, image, parameters, mask, annulus, geometry, channel_axis)
+
+
+def _sharpen(image: Plane, *, width: float, gain: float) -> Plane:
+    blur = Blur(gaussian_taps(width), image.shape)
+    return with_detail(image, gain, lambda rows: blur.detail(image, rows))
