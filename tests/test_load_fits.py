@@ -234,7 +234,7 @@ def test_negative_scale(path):
     smap = load(write_fits(path, PIXELS[:, ::-1], {"CDELT1": -60.0, "CRPIX1": 27.0}))
     mirrored = sunkit_enhance.radial_coordinates(smap)
     for found, expected in zip(mirrored, sunkit_enhance.radial_coordinates(load(write_fits(path))), strict=True):
-        np.testing.assert_allclose(found.value[:18, :26][:, ::-1], expected.value[:18, 22:], atol=1e-3)
+        np.testing.assert_allclose(found.value[:18, :26][:, ::-1], expected.value[:18, 22:], rtol=1e-4, atol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -253,6 +253,7 @@ def test_negative_scale(path):
             dict.fromkeys(["CRPIX1", "CRPIX2", "CRVAL1", "CRVAL2"]) | {"XCEN": 150.0, "YCEN": 90.0},
             "no CRPIX",
         ),
+        ({"CUNIT1": "solRad", "CUNIT2": "solRad", "CDELT1": 1 / 16, "CDELT2": 1 / 16}, "took one as 960 arcsec"),
         ({"CROTA2": "none"}, "left out CROTA2 = 'none'"),
         ({"DATE-END": "soon"}, "left out DATE-END"),
         ({"TIMESYS": "LOCAL"}, "took TIMESYS = 'LOCAL' as UTC"),

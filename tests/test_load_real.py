@@ -72,7 +72,8 @@ def thinned(smap):
 
 @pytest.mark.parametrize("source", SUNPY_HEADERS, ids=lambda path: path.name[:30])
 def test_sunpy_header(source, tmp_path):
-    path, data = tmp_path / "image.fits", np.random.default_rng(0).uniform(1, 99, (32, 32)).astype(np.float32)
+    shape = (1024, 1024) if "metis" in source.name else (32, 32)  # sunpy masks what lies outside Metis's field
+    path, data = tmp_path / "image.fits", np.random.default_rng(0).uniform(1, 99, shape).astype(np.float32)
     with any_warnings():
         header = fits.Header.fromtextfile(source)
         for key in ("BSCALE", "BZERO"):

@@ -1,12 +1,14 @@
 """Turn an image and its header into a Map that sunpy plots and saves with no complaint."""
 
 import re
+import warnings
 from typing import Any
 
 import sunpy.map
 from matplotlib.colors import Normalize
 from sunpy.map import GenericMap, MapSequence
 from sunpy.map.mapbase import MapMetaValidationError
+from sunpy.util.exceptions import SunpyUserWarning
 
 from sunkit_enhance._header import count_unit, is_helioviewer
 from sunkit_enhance._maps.display import style_result
@@ -15,7 +17,16 @@ from sunkit_enhance._quiet import ignoring
 
 from .mend_cards import mend_cards
 from .mend_dates import DATE_KEYS, mend_dates, supply_date
-from .mend_wcs import check_wcs, is_solar, respell_wcs, supply_axes, supply_observer, supply_radius, supply_units
+from .mend_wcs import (
+    check_wcs,
+    is_solar,
+    radii_to_angles,
+    respell_wcs,
+    supply_axes,
+    supply_observer,
+    supply_radius,
+    supply_units,
+)
 from .stored import Meta, Stored
 
 # What sunpy's Map classes raise when a keyword is missing or of the wrong kind.
@@ -34,7 +45,12 @@ def make_map(stored: Stored) -> GenericMap | MapSequence | None:
         mend_cards(header, assumed)
         mend_dates(header, assumed)
         respell_wcs(header)
-        smap = _construct(stored.data[0] if is_cube else stored.data, header, assumed)
+        radii_to_angles(header, assumed)
+        with warnings.catch_warnings(record=True) as remarks:
+            warnings.simplefilter("always", SunpyUserWarning)
+            smap = _construct(stored.data[0] if is_cube else stored.data, header, assumed)
+        # An instrument's class may have a caution of its own, such as that the pointing is not calibrated.
+        assumed += dict.fromkeys(str(each.message).rstrip(".") for each in remarks if each.category is SunpyUserWarning)
         if smap is None:
             units = f"{header['cunit1']!r} and {header['cunit2']!r}"
             stored.assumed.append(f"its axes are in {units}, which are not angles, so it is read as an array")

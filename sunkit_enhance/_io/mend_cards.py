@@ -15,7 +15,13 @@ _NUMERIC = re.compile(
     r"(crpix|crval|cdelt|crota)[12]?|(pc|cd|pv)\d_\d+|[xy]cen|rsun(_obs|_ref)?|r_sun|solar_r|radius"
     r"|(dsun|hgl[nt]|crl[nt]|hae[xyz])_obs|hec_[xyz]|exptime|xposure|wavelnth"
 )
-_POSITIVE = ("rsun_obs", "rsun_ref", "dsun_obs", "solar_r", "radius")
+# Pipelines write zero, or worse, for what they do not know. Radii are in arcsec or pixels, lengths in metres.
+_RANGES = {
+    **dict.fromkeys(("rsun_obs", "solar_r", "radius"), (1e-3, 3e5)),
+    **dict.fromkeys(("hglt_obs", "crlt_obs"), (-90, 90)),
+    "rsun_ref": (1, 1e10),
+    "dsun_obs": (1e9, 1e15),
+}
 _NAMES = ("instrume", "telescop", "detector", "obsrvtry", "ctype1", "ctype2", "cunit1", "cunit2", "bunit")
 _UNIT_IN_COMMENT = re.compile(r"^\[(\w+)\]|\((\w+)\)$|^in (meter)s$")
 
@@ -29,7 +35,7 @@ def mend_cards(header: Meta, assumed: list[str]) -> None:
     for key, value in list(header.items()):
         if _NUMERIC.fullmatch(key):
             header[key] = _number(value)
-            if header[key] is None or (key in _POSITIVE and header[key] <= 0):
+            if header[key] is None or not _is_possible(key, header[key]):
                 del header[key]
                 if key.startswith(("cr", "cd", "pc")) and not key.endswith("_obs"):
                     assumed.append(f"left out {key.upper()} = {value!r}, which is no number")
@@ -54,6 +60,11 @@ def _number(value: Any) -> float | None:
         except ValueError:
             return None
     return value if type(value) in (int, float) and abs(value) < 1e30 else None
+
+
+def _is_possible(key: str, value: float) -> bool:
+    low, high = _RANGES.get(key, (-math.inf, math.inf))
+    return low <= value <= high
 
 
 def _fits_in_card(value: Any) -> bool:

@@ -58,7 +58,8 @@ def mend_dates(header: Meta, assumed: list[str]) -> None:
         elif value := header.pop(key):
             assumed.append(f"left out {key.upper()} = {value!r}, which is no date")
     if str(header.get("timesys", "UTC")).upper() not in ("UTC", "TAI", "TT", "TDB", "TCG", "TCB", "UT1"):
-        if (scale := str(header["timesys"]).upper()) and not scale.startswith(("UT", "GMT")):
+        # RHESSI puts the epoch of its clock here.
+        if (scale := str(header["timesys"]).upper()) and not scale.startswith(("UT", "GMT", "1979")):
             assumed.append(f"took TIMESYS = {scale!r} as UTC")
         header["timesys"] = "UTC"
 

@@ -67,6 +67,19 @@ def respell_wcs(header: Meta) -> None:
         header.setdefault("crota2", roll)
 
 
+def radii_to_angles(header: Meta, assumed: list[str]) -> None:
+    """A Map's axes must be angles. Some ground-based files have them in solar radii, and may say so in a comment."""
+    unit = header.get("cunit1") or header["keycomments"].get("CDELT1", "")
+    if not re.search(r"solrad|solar radi|r_?sun", unit, re.IGNORECASE):
+        return
+    radius = header.setdefault("rsun_obs", _MEAN_RADIUS)
+    for key in {"cdelt1", "cdelt2", "crval1", "crval2", *(f"cd{element}" for element in _MATRIX)} & set(header):
+        header[key] *= radius
+        header["keycomments"].pop(key.upper(), None)
+    header["cunit1"] = header["cunit2"] = "arcsec"
+    assumed.append(f"its axes are in solar radii, so took one as {radius:g} arcsec")
+
+
 def supply_units(header: Meta, assumed: list[str]) -> None:
     """For a header whose ``CUNIT`` sunpy refuses."""
     supplied = None

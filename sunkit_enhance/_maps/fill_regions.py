@@ -15,7 +15,7 @@ from sunkit_enhance._kernels.compiler import Flags
 from sunkit_enhance._kernels.threads import map_rows
 
 _EVIDENCE = 70  # a patch is fill if its chance is below exp(-70)
-_PROBE = 4  # pixels looked at beyond the end of a row's zeros
+_PROBE = 3  # pixels looked at beyond the end of a row's zeros
 _SQUARE = np.ones((3, 3), bool)
 
 

@@ -1,0 +1,1 @@
+"""Look at results: a contact sheet, an explorer with sliders, and false colour."""

@@ -1,0 +1,66 @@
+"""`explore`: a window in which to choose a filter and its parameters by eye."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+
+from sunkit_enhance._batch.chain import as_chain
+from sunkit_enhance._geometry.geometry import Geometry
+from sunkit_enhance._maps.shared_docs import documented
+
+from .compare import single_frame_filters
+from .explorer import Explorer
+from .subject import as_subject
+from .trial import Trial
+
+
+@documented
+def explore(
+    image: Any,
+    filter: Any = "wow",
+    *,
+    out_dir: str | os.PathLike[str] = ".",
+    mask: Any = None,
+    annulus: Any = None,
+    geometry: Geometry | None = None,
+    channel_axis: int | None = None,
+    **parameters: Any,
+) -> Explorer:
+    """
+    Open a window with an image before and after a filter, and a slider or button for each parameter.
+
+    Each view prints the call that gives it. In Jupyter, run ``%matplotlib widget`` first.
+
+    Parameters
+    ----------
+    image : `~sunpy.map.GenericMap`, array or path
+        One image. Of a sequence, the middle frame is shown.
+    filter : `str`, filter or path
+        The filter to start with, or a settings file of one step.
+    out_dir : path
+        Where the buttons save the picture, the FITS file and the settings. No file is ever overwritten.
+    {shared}
+    **parameters
+        The filter's parameters to start with.
+
+    Returns
+    -------
+    object
+        Its ``result`` is the Map or array on view, ``call`` the Python that gives it, and ``figure`` the window.
+        In a script, the function returns when the window is closed.
+    """
+    steps = as_chain(filter, parameters).steps
+    if len(steps) != 1 or steps[0][0] not in single_frame_filters():
+        raise ValueError(f"filter={filter!r} must be one filter that takes a single frame, such as 'wow'.")
+    subject = as_subject(image, mask=mask, annulus=annulus, geometry=geometry, channel_axis=channel_axis)
+    explorer = Explorer(Trial.run(subject, *steps[0]), Path(out_dir))
+    if explorer.is_live:
+        plt.show()
+    else:
+        print(
+            f"Matplotlib's backend {plt.get_backend()!r} has no live window. In Jupyter, install ipympl and run "
+            "%matplotlib widget; elsewhere, use a display and install Tk or Qt."
+        )
+    return explorer

@@ -1,0 +1,119 @@
+"""The one image that a contact sheet or the explorer shows."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize, PowerNorm
+from matplotlib.image import AxesImage
+from numpy.typing import NDArray
+from sunpy.map import GenericMap, MapSequence
+
+from sunkit_enhance._batch.chain import Chain
+from sunkit_enhance._filters import get_filter
+from sunkit_enhance._header import is_helioviewer
+from sunkit_enhance._io.load import read_file
+from sunkit_enhance._io.mend_dates import observation_date
+from sunkit_enhance._io.render import plain_pixels, render
+from sunkit_enhance._kernels.statistics import sparse_step
+from sunkit_enhance._maps.display import display_range, result_colours
+from sunkit_enhance._maps.fill_values import is_result
+from sunkit_enhance._maps.source import split
+
+_GAMMA = 2.4
+
+
+@dataclass(frozen=True)
+class Subject:
+    """``shared`` holds the arguments that describe the image, for every filter. ``name`` starts a file's name."""
+
+    image: Any
+    shared: dict[str, Any]
+    origin: str
+    name: str
+    title: str
+
+    def filtered(self, chain: Chain) -> Any:
+        image = self.image
+        for name, parameters in chain.steps:
+            image = get_filter(name)(image, **self.shared | parameters)
+        return image
+
+    def plain(self, result: Any) -> Any:
+        """The Map, or the array with its top row first and its channels last, as the writers take it."""
+        if isinstance(result, GenericMap):
+            return result
+        if (axis := self.shared.get("channel_axis")) is not None:
+            result = np.moveaxis(result, axis, -1)
+        return result[::-1] if self.origin == "lower" else result
+
+    def picture(self, result: Any) -> NDArray[np.uint8]:
+        """The pixels to draw, top row first."""
+        after, before = self.plain(result), self.plain(self.image)
+        # A filter that only mends a few pixels leaves the data as steep as they were.
+        if np.mean(_sample(after) == _sample(before)) > 0.2:
+            return _stretched(after)
+        return render(after)
+
+    def draw(self, axes: Axes, picture: NDArray[np.uint8]) -> AxesImage:
+        """The axes count the image's own pixels."""
+        height, width = picture.shape[:2]
+        bottom, top = (-0.5, height - 0.5)[:: 1 if self.origin == "lower" else -1]
+        axes.set_axis_off()
+        extent = (-0.5, width - 0.5, bottom, top)
+        return axes.imshow(picture, cmap="gray", vmin=0, vmax=255, origin="upper", extent=extent, aspect="equal")
+
+
+def as_subject(image: Any, **shared: Any) -> Subject:
+    origin, name, remarks = "upper", "image", []
+    if isinstance(image, str | os.PathLike):
+        loaded = read_file(image)
+        loaded.warn(image)
+        name, remarks = Path(Path(image).name.removesuffix(".gz")).stem, [Path(image).name]
+        image, origin = loaded.image, loaded.origin
+        if shared["channel_axis"] is None:
+            shared["channel_axis"] = loaded.channel_axis
+    count = len(split(image, shared["mask"], shared["channel_axis"])[0])
+    if isinstance(image, MapSequence) or (shared["channel_axis"] is None and np.ndim(image) == 3):
+        image = image[count // 2]
+        remarks.append(f"frame {count // 2} of {count}")
+    if isinstance(image, GenericMap):
+        origin, remarks = "lower", [caption(image), *remarks]
+    else:
+        image = np.asanyarray(image)
+    given = {key: value for key, value in shared.items() if value is not None}
+    return Subject(image, given, origin, name, ",  ".join(filter(None, remarks)))
+
+
+def caption(smap: GenericMap) -> str:
+    """Draw this with ``parse_math=False``: it is the header's text."""
+    meta = smap.meta
+    names = [str(meta[key]) for key in ("instrume", "detector", "wavelnth") if meta.get(key)]
+    names = [re.sub(r"^AIA_\d$", "AIA", name).removesuffix(".0") for name in names]  # the number is a telescope's
+    date = (observation_date(meta) or "").replace("T", " ")[:19]
+    return " ".join(" ".join([*dict.fromkeys(names), date]).split())
+
+
+def _sample(image: Any) -> NDArray[Any]:
+    data = image.data if isinstance(image, GenericMap) else image
+    step = sparse_step(data.shape[:2], 2**12)
+    return np.asarray(data[::step, ::step])
+
+
+def _stretched(image: Any) -> NDArray[np.uint8]:
+    """An image that no filter has flattened, in a fair light: a gamma stretch, unless it has one or is signed."""
+    meta = image.meta if isinstance(image, GenericMap) else {}
+    if "enh_vmin" in meta and is_result(meta) and not meta.get("bunit", "DN").strip("1"):
+        return render(image)
+    pixels = plain_pixels(image)
+    low, high = display_range(pixels[..., :3] if pixels.ndim == 3 else pixels)
+    is_linear = is_helioviewer(meta) or (not meta and high <= 255) or low < -0.25 * high
+    levels = np.ma.filled((Normalize(low, high) if is_linear else PowerNorm(1 / _GAMMA, low, high))(pixels), np.nan)
+    if not isinstance(image, GenericMap):
+        return render(levels[..., :3] if levels.ndim == 3 else levels, (0, 1))
+    colours = result_colours(image.plot_settings.get("cmap") or "gray")
+    return colours(levels[::-1], bytes=True)[..., :3]
