@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, MutableMapping
 from typing import Any
 
 Header = Mapping[str, Any]
@@ -25,6 +25,15 @@ def instrument_label(meta: Header) -> str:
 def is_helioviewer(meta: Header) -> bool:
     """Whether the data were stretched to 8 bits for Helioviewer."""
     return "helioviewer" in meta or any(str(key).lower().startswith("hv_") for key in meta)
+
+
+def replace_helioviewer_key(meta: MutableMapping[str, Any]) -> None:
+    """sunpy goes by a key that is too long for FITS, so a saved Map would lose what it means."""
+    meta.pop("helioviewer", None)
+    meta["hv_jp2"], meta["keycomments"]["HV_JP2"] = True, "stretched to 8 bits for Helioviewer"
+    rolls = ("crota", "crota1", "crota2")
+    if meta.get("instrume") == "LASCO" and all(key in meta for key in rolls):
+        meta.update(dict.fromkeys(rolls, 0.0))  # the picture has been turned north up
 
 
 def exposure_seconds(meta: Header) -> float | None:

@@ -49,6 +49,8 @@ def _shape_only(mask: Any) -> Any:
 
 def _run_all(call: Call, sources: list[Source], anchor: Anchor | None) -> tuple[list[Product], Anchor]:
     products: dict[int, Product] = {}
+    for source in sources:
+        call = call.gathering(source)
     if anchor is None:
         reference = typical_index(len(sources), lambda index: mean_rate(sources[index]))
         products[reference], anchor = run_reference(call, sources[reference])

@@ -15,12 +15,16 @@ from .source import Source
 def lazy_results(call: Call, sources: list[Source]) -> list[Any]:
     """One dask array for each source. A frame is one task: every filter needs it whole."""
     loaded = [dask.delayed(_loaded)(_Opaque(_hollow(source)), source.data, source.masks) for source in sources]
+    held: Any = _Opaque(call)
+    if call.method.gather:
+        for source in loaded:
+            held = dask.delayed(_gathering)(held, source)
     if len(sources) == 1:
-        tasks = [dask.delayed(_alone)(_Opaque(call), loaded[0])]
+        tasks = [dask.delayed(_alone)(held, loaded[0])]
     else:
         candidates = {index: loaded[index] for index in candidate_indices(len(sources))}
-        anchor = dask.delayed(_anchor)(_Opaque(call), len(sources), candidates)
-        tasks = [dask.delayed(_following)(_Opaque(call), source, anchor) for source in loaded]
+        anchor = dask.delayed(_anchor)(held, len(sources), candidates)
+        tasks = [dask.delayed(_following)(held, source, anchor) for source in loaded]
     return [
         dask.array.from_delayed(task, source.data.shape, np.float32)
         for task, source in zip(tasks, sources, strict=True)
@@ -45,6 +49,10 @@ def _hollow(source: Source) -> Source:
 def _loaded(hollow: _Opaque, data: Any, masks: tuple[Any, ...]) -> Source:
     smap = hollow.value.smap
     return replace(hollow.value, data=data, masks=masks, smap=None if smap is None else type(smap)(data, smap.meta))
+
+
+def _gathering(call: _Opaque, source: Source) -> _Opaque:
+    return _Opaque(call.value.gathering(source))
 
 
 def _alone(call: _Opaque, source: Source) -> Any:

@@ -51,6 +51,8 @@ class Method:
     annulus_rule: AnnulusRule | None = None
     shows_disk: bool = False  # the core gets ``frame.disk``, and gives those pixels a value too
     per_channel: bool = False  # colour is filtered channel by channel, not in brightness
+    # Folds every frame into a state, from None, before any is filtered. The core gets the last as ``gathered``.
+    gather: Callable[[Any, Frame], Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,14 @@ class Call:
     parameters: dict[str, Any]
     annulus: Annulus
     geometry: Geometry | None
+    gathered: Any = None
+
+    def gathering(self, source: Source) -> "Call":
+        """This call with one more frame folded in."""
+        if self.method.gather is None:
+            return self
+        grey = source if source.data.ndim == 2 else colour.brightness(source)
+        return replace(self, gathered=self.method.gather(self.gathered, unwrap(grey, self.field_of(grey))))
 
     def field_of(self, source: Source) -> Field:
         found = Field(source, self.annulus, self.geometry, self.method.annulus_rule)
@@ -130,7 +140,7 @@ def _run_grey(call: Call, source: Source) -> Product:
     for name, value in working.items():
         if name in method.in_data_units and isinstance(value, np.ndarray):
             working[name] = _checked_plane(name, value, frame)
-    outcome = method.core(frame, **working)
+    outcome = method.core(frame, **working, **({"gathered": call.gathered} if method.gather else {}))
 
     invalid = frame.invalid
     if invalid is not None and frame.disk is not None:

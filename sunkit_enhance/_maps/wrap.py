@@ -6,6 +6,10 @@ from typing import Any
 import astropy.units as u
 from sunpy.map import GenericMap
 from sunpy.util import MetaDict
+from sunpy.util.exceptions import SunpyUserWarning
+
+from sunkit_enhance._header import replace_helioviewer_key
+from sunkit_enhance._quiet import ignoring
 
 from .display import RANGE_KEYS, Range, style_result
 from .provenance import Step, with_step
@@ -21,9 +25,11 @@ _STALE = re.compile(
 def result_meta(meta: MetaDict, step: Step, shown: Range | None, *, keeps_unit: bool) -> MetaDict:
     result = meta.copy()
     comments = result["keycomments"] = dict(meta.get("keycomments") or {})  # a copy of meta shares them
-    for key in [key for key in result if _STALE.fullmatch(key) or (key == "pixlunit" and not keeps_unit)]:
+    for key in [key for key in result if _STALE.fullmatch(key) or (key in ("pixlunit", "unit") and not keeps_unit)]:
         del result[key]
         comments.pop(key.upper(), None)
+    if "helioviewer" in result:
+        replace_helioviewer_key(result)
     result["bitpix"] = -32
     if not keeps_unit:
         result["bunit"], comments["BUNIT"] = "", "dimensionless: enhanced, not photometric"
@@ -36,7 +42,9 @@ def result_meta(meta: MetaDict, step: Step, shown: Range | None, *, keeps_unit: 
 
 def wrap(smap: GenericMap, data: Any, mask: Any, step: Step, shown: Range | None, *, keeps_unit: bool) -> GenericMap:
     """A new Map like ``smap``. ``shown`` is the display range, or `None` to find it when drawing."""
-    result = type(smap)(data, result_meta(smap.meta, step, shown, keeps_unit=keeps_unit))
+    meta = result_meta(smap.meta, step, shown, keeps_unit=keeps_unit)
+    with ignoring(SunpyUserWarning):  # what the constructor has to say of this header, it said of the input
+        result = type(smap)(data, meta)
     result.mask = mask
     if not keeps_unit and result.unit != u.one:
         result.meta["bunit"] = "1"  # some instruments' Maps read an empty unit as DN
