@@ -24,7 +24,7 @@ _FINEST_ORDER = 96  # for a whole turn: a blur of 2°
 _ORDERS_TRIED = np.geomspace(1 / 3, 1, 4)  # of the finest
 _SECTORS, _RINGS_TRIED, _RINGS_A_ZONE = 12, 48, 8
 _UNEVEN = 0.07  # the rms of the sectors' means, in deviations
-_QUANTILE_STEPS = 5
+_QUANTILE_STEPS = 8
 
 
 def normalise_by_surfaces(
@@ -71,7 +71,7 @@ def normalise_by_surfaces(
         added = _mean_spread(RingBlur(grid, parzen(finest)), squares * share, counts, smooth)
     else:
         model = noise if isinstance(noise, NoiseModel) else NoiseModel(0, noise)
-        added = min(model.gain, 1e18) * np.maximum(level, 0) + min(model.read, 1e18) ** 2
+        added = np.maximum(level, 0) * np.float32(min(model.gain, 1e18)) + np.float32(min(model.read, 1e18) ** 2)
     deviation = np.sqrt(variance + _ADDED_NOISE**2 * added + (ROUNDING * level) ** 2)
 
     resolved: dict[str, Any] = {"order": order, "noise": noise, "smooth": smooth}

@@ -8,6 +8,7 @@ import numpy as np
 from sunkit_enhance._geometry.planes import PolarPlanes
 from sunkit_enhance._kernels.fourier import normalise_by_series
 from sunkit_enhance._kernels.rings import Rings, Values, ring_sums
+from sunkit_enhance._kernels.statistics import extremes
 from sunkit_enhance._maps.frame import Frame
 from sunkit_enhance._maps.method import Outcome
 from sunkit_enhance._noise.model import Noise, noise_sigma
@@ -28,7 +29,7 @@ def whole_rings(polar: PolarPlanes) -> tuple[float, float]:
     outer = 0.0
     if 0 <= x <= width - 1 and 0 <= y <= height - 1:
         border = np.concatenate([radius[0], radius[-1], radius[:, 0], radius[:, -1]])
-        nearest = float(np.nan_to_num(border, nan=np.nanmax(radius)).min()) * polar.geometry.radius
+        nearest = float(np.nan_to_num(border, nan=extremes(radius)[1]).min()) * polar.geometry.radius
         outer = (math.floor(nearest + 1e-3) + 0.5) / polar.geometry.radius
     if outer <= max(1.0, polar.geometry.inner or 0):
         raise ValueError(

@@ -55,7 +55,7 @@ def mix_with_input(
     grey = _GREY
     if frame.disk is not None:
         rim = frame.radius > frame.field.inner - _RIM / frame.geometry.radius
-        values = frame.disk.data[rim & ~frame.disk.invalid]
+        values = frame.disk.data[rim & ~np.isnan(frame.disk.data)]
         if values.size:
             # The corona takes the grey of the disk's rim, within what leaves it some contrast.
             grey = float(np.clip(np.median(stretch_values(values, stretch, gamma, limits)), 0.15, 0.6))

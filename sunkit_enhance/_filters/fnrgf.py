@@ -69,9 +69,9 @@ def fnrgf(
         The Aₖ from A₀ = 1 up, or the step by which they fall with each order. By default Parzen's window for the
         smooth method, and a step of 0.05 for the thesis's.
     std_attenuation : `float` or sequence of `float`, optional
-        The Cₖ, likewise. By default Parzen's window to 3/8 of the order, or a step of 0.1.
+        The Cₖ, likewise. By default Parzen's window to half the order, or a step of 0.1.
     noise : `float`, array or `~sunkit_enhance.NoiseModel`, optional
-        The deviation σ of the image's noise, in data units. To hold it down, (0.7σ)² is added to the variance, or
+        The deviation σ of the image's noise, in data units. To hold it down, (0.4σ)² is added to the variance, or
         (0.15σ)² by the thesis's method; 0 adds none. By default `~sunkit_enhance.estimate_noise` finds it, and the
         thesis's method takes the median deviation of the segments in the ten outermost rings.
     background : `float`, optional
@@ -89,7 +89,8 @@ def fnrgf(
 
     Notes
     -----
-    The default annulus starts at the limb or the occulter, whichever is higher.
+    The default annulus starts at the limb or the occulter, whichever is higher. The smooth method's result levels
+    off from ±4 toward ±10, so that a star does not set its range.
     With a blend or the original disk the result lies in 0..1, where 0 is three deviations below the mean.
 
     References
@@ -99,8 +100,8 @@ def fnrgf(
     Examples
     --------
     >>> import sunkit_enhance
-    >>> lasco_map = sunkit_enhance.load(sunkit_enhance.data.LASCO_C2)
-    >>> result = sunkit_enhance.fnrgf(lasco_map, method="thesis")
+    >>> aia_map = sunkit_enhance.load(sunkit_enhance.data.AIA_171)
+    >>> result = sunkit_enhance.fnrgf(aia_map, method="thesis")
     >>> sunkit_enhance.provenance(result)[0].parameters["order"]
     30
     """

@@ -50,7 +50,7 @@ def rhef(
 
     References
     ----------
-    Gilly & Cranmer 2025, Solar Physics.
+    Gilly & Cranmer 2025.
 
     Examples
     --------

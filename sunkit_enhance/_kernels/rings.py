@@ -43,7 +43,7 @@ class Rings:
 @inline
 def ring_of(radius: np.float32, scale: float, first: float, count: int) -> tuple[int, float]:
     """A pixel's ring, and its offset from the middle of it. One that looks off the sky joins the last ring."""
-    place = np.float64(radius) * scale - first
+    place: float = np.float64(radius) * scale - first
     place = max(place, 0.0) if place < count - 1 else count - 1.0
     ring = int(place + 0.5)
     return ring, place - ring

@@ -1,0 +1,86 @@
+"""The simple radial gradient filter."""
+
+from typing import Any
+
+import numpy as np
+
+from sunkit_enhance._geometry.geometry import Geometry
+from sunkit_enhance._kernels.threads import map_rows
+from sunkit_enhance._maps.contract import Image, apply, documented
+from sunkit_enhance._maps.field import from_limb
+from sunkit_enhance._maps.frame import Frame
+from sunkit_enhance._maps.method import Method, Outcome
+from sunkit_enhance._maps.series import InSeries
+from sunkit_enhance._maps.source import split
+
+from ._minimum import Minimum, lower_minimum
+
+
+@documented
+def sirgraf(
+    image: Image,
+    *,
+    mask: Any = None,
+    annulus: Any = None,
+    geometry: Geometry | None = None,
+    channel_axis: int | None = None,
+) -> Image:
+    """
+    Show what changes in a sequence, at every height: the simple radial gradient filter (SiRGraF).
+
+    With m each pixel's minimum over the sequence, which holds the F corona, the stray light and all else that
+    stays, and U its mean round each ring::
+
+        result = (f − m) / U(r)
+
+    Parameters
+    ----------
+    image : `~sunpy.map.MapSequence` or array
+        Two frames or more; a day of them is usual. An array has them along its first axis. It is not changed.
+    {shared}
+
+    Returns
+    -------
+    `~sunpy.map.MapSequence` or array
+        The same kind as ``image``, in float32, with NaN at invalid pixels.
+
+    Notes
+    -----
+    Frames in counts are divided by their exposure times, so subtract a detector's bias first if those differ.
+    Frames that differ in pointing, roll or scale are compared on the sky, within the field of the first;
+    outside that field the result is 0. U is the mean of abs(m), so signed data keep their sign.
+    The default annulus starts at the limb or the occulter, whichever is higher.
+
+    References
+    ----------
+    Patel et al. 2022, Solar Physics 297, 27.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sunkit_enhance import Geometry, sirgraf
+    >>> cube = np.full((3, 64, 64), 100.0)
+    >>> cube[1, 10, 10] = 125
+    >>> float(sirgraf(cube, geometry=Geometry((32, 32), 8))[1, 10, 10])
+    0.25
+    """
+    if isinstance(image, InSeries) or len(split(image, mask, channel_axis)[0]) == 1:
+        raise ValueError(
+            "sirgraf subtracts the minimum of a whole sequence, but was given one image at a time. Pass two frames "
+            "or more together, as a MapSequence or a cube; for one image use nrgf or fnrgf."
+        )
+    method = Method("sirgraf", _excess, needs_geometry=True, annulus_rule=from_limb, gather=lower_minimum)
+    return apply(method, image, {}, mask, annulus, geometry, channel_axis)
+
+
+def _excess(frame: Frame, *, gathered: Minimum) -> Outcome:
+    data, minimum = gathered.in_own_units(frame), gathered.seen_from(frame)
+    radii, levels = gathered.profile
+
+    def divide(rows: slice) -> None:
+        # What interpolation leaves below the minimum counts as none, and so does what has no minimum.
+        excess = np.fmax(data[rows] - minimum[rows], 0)
+        data[rows] = np.minimum(excess / np.interp(np.nan_to_num(frame.radius[rows]), radii, levels), 1e30)
+
+    map_rows(divide, data.shape)
+    return Outcome(data)
