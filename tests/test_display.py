@@ -32,5 +32,12 @@ def test_cor2_colours_are_not_white_over_half_their_range():
     assert cmap(0.5)[1] < 0.1
 
 
+def test_eit_colours_are_not_black_over_a_fifth_of_their_range():
+    smap = corona_map()
+    assert wow(smap).cmap(0.2) == smap.cmap(0.2)
+    smap.plot_settings["cmap"] = "sohoeit195"
+    assert max(wow(smap).cmap(0.2)[:3]) > 0.15 > 0.03 > max(smap.cmap(0.2)[:3])
+
+
 def test_a_flat_result_has_a_range():
     assert wow(with_data(corona_map(), corona() * 0)).plot().get_clim() == (-1, 1)

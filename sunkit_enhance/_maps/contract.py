@@ -52,7 +52,7 @@ def _run_all(call: Call, sources: list[Source], anchor: Anchor | None) -> tuple[
     for source in sources:
         call = call.gathering(source)
     if anchor is None:
-        reference = typical_index(len(sources), lambda index: mean_rate(sources[index]))
+        reference = typical_index(len(sources), lambda index: mean_rate(sources[index]), call)
         products[reference], anchor = run_reference(call, sources[reference])
     for index, source in enumerate(sources):
         if index not in products:

@@ -11,6 +11,7 @@ from sunkit_enhance._header import header_number
 from sunkit_enhance._kernels.statistics import extremes, tail_percentiles
 
 Range = tuple[float, float]
+_SAME_COLOUR = 0.03
 RANGE_KEYS = ("enh_vmin", "enh_vmax")
 
 
@@ -51,10 +52,12 @@ class DisplayNorm(Normalize):
 def result_colours(cmap: str | Colormap) -> Colormap:
     found = mpl.colormaps.get(cmap, mpl.colormaps["gray"]) if isinstance(cmap, str) else cmap
     colours = found(np.arange(found.N))
-    last = int(np.argmax((colours == colours[-1]).all(axis=1)))
-    if 0 < last < 0.75 * found.N:
-        # COR2's table is white from 40 % up, and would burn out most of a linear picture.
-        found = LinearSegmentedColormap.from_list(found.name, colours[: last + 1], found.N)
+    first = int(np.argmax(np.abs(colours - colours[0]).max(axis=1) > _SAME_COLOUR))
+    last = found.N - int(np.argmax(np.abs(colours - colours[-1]).max(axis=1)[::-1] > _SAME_COLOUR))
+    if found.N >= 256 and first < last < first + 0.8 * found.N:
+        # COR2's table is white from 40 % up, and EIT's black to 22 %: they would hide much of a linear picture.
+        changing = [colours[0], *colours[first:last], colours[-1]]
+        found = LinearSegmentedColormap.from_list(found.name, changing, found.N)
     return found.with_extremes(bad="black")
 
 

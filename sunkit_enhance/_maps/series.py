@@ -51,11 +51,13 @@ def mean_rate(source: Source) -> float:
     return float(sample.mean()) / (source.exposure or 1) if sample.count() else np.nan
 
 
-def typical_index(count: int, rate_of: Callable[[int], float]) -> int:
+def typical_index(count: int, rate_of: Callable[[int], float], call: Call | None = None) -> int:
     """The candidate of median brightness, which neither a flare nor a dark frame is."""
     rates = [(rate_of(index), index) for index in candidate_indices(count)] if count > 1 else []
     usable = sorted(pair for pair in rates if np.isfinite(pair[0]))
-    return usable[(len(usable) - 1) // 2][1] if usable else 0
+    # Of two, the dimmer is the safer; but a method that takes a sequence's minimum out leaves nothing of that one.
+    takes_minimum = call is not None and call.method.gather is not None
+    return usable[(len(usable) - 1 + takes_minimum) // 2][1] if usable else 0
 
 
 def run_reference(call: Call, source: Source) -> tuple[Product, Anchor]:
