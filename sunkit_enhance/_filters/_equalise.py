@@ -118,9 +118,16 @@ def _plan(reach_y: int, reach_x: int, *, with_epsilon: bool) -> _Plan:
     banded = np.stack([np.pad(between_nodes, [(0, 0), (shift, ROWS - 1 - shift)]) for shift in range(ROWS)], axis=1)
     square = padded[margin - reach : margin + reach + 1, margin - reach : margin + reach + 1]
     whole = np.pad(square, [(0, 0), (0, -len(square) % fuzzy.LANES)])
-    near, banded, whole = (np.ascontiguousarray(part, np.float32) for part in (near, np.vstack(banded), whole))
     largest_step = _LARGEST_STEP_WITH_EPSILON if with_epsilon else _LARGEST_STEP
-    return _Plan(near, margin, _SPAN - 2 * spacing, spacing, banded, whole, largest_step)
+    return _Plan(
+        near.astype(f32),
+        margin,
+        _SPAN - 2 * spacing,
+        spacing,
+        np.vstack(banded).astype(f32),
+        whole.astype(f32),
+        largest_step,
+    )
 
 
 def _split(weights: NDArray[np.float64], spacing: int, node_reach: int) -> tuple[NDArray[np.float64], ...]:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from sunkit_enhance import _checks as check
 from sunkit_enhance._geometry.geometry import Geometry
 from sunkit_enhance._kernels.compiler import f32
@@ -107,7 +109,7 @@ def _normalise(
             power = blur.mean_square(detail, rows)
             add_normalised(detail[rows], power, f32(k), f32(weight), add, result[rows])
 
-        map_bands(lambda rows: blur.detail(image, rows, detail[rows]), image.shape)
+        map_bands(lambda rows: np.copyto(detail[rows], blur.detail(image, rows)), image.shape)
         map_bands(normalise, image.shape)
 
     for scale, (sigma, weight) in enumerate(zip(sigmas, weights, strict=True)):

@@ -63,7 +63,7 @@ def nafe(
 
     Notes
     -----
-    The far part of the sums is interpolated: E is within 0.01 of the direct sum at 99 % of pixels. The square is cut
+    The far part of the sums is interpolated: E is typically within 0.001 of the direct sum. The square is cut
     at the frame's edge, and invalid pixels are bridged by a smooth surface. A constant image has E = 0.5.
 
     References

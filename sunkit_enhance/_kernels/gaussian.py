@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .compiler import Plane, inline, kernel
-from .memory import new_plane
+from .memory import new_plane, prefetch
 from .threads import run_bands
 from .tiles import COLUMNS, ROWS, new_matrix, tile_product, whole
 
@@ -21,6 +21,7 @@ Taps = NDArray[np.float64]
 _VALUES, _SQUARES, _STEPS = range(3)
 _BAND = 64
 _PANEL = 256  # the columns that are copied side by side for the pass down them
+_AHEAD = 8  # rows; the processor does not foresee reads in such short runs
 
 
 def gaussian_taps(sigma: float, truncate: float = 4) -> Taps:
@@ -50,20 +51,14 @@ class Blur:
         self._on_steps = _matrices(_for_steps(down), _for_steps(along))
 
     def mean(self, image: Plane, rows: slice) -> Plane:
-        return self._band(image, rows, _VALUES)
+        return _blur_band(image, *self._on_values, _VALUES, rows.start, rows.stop)
 
     def mean_square(self, image: Plane, rows: slice) -> Plane:
-        return self._band(image, rows, _SQUARES)
+        return _blur_band(image, *self._on_values, _SQUARES, rows.start, rows.stop)
 
-    def detail(self, image: Plane, rows: slice, out: Plane | None = None) -> Plane:
+    def detail(self, image: Plane, rows: slice) -> Plane:
         """The image less its mean. A pedestal costs it no digits, and it is exactly 0 where the image is flat."""
-        return self._band(image, rows, _STEPS, out)
-
-    def _band(self, image: Plane, rows: slice, mode: int, out: Plane | None = None) -> Plane:
-        if out is None:
-            out = np.empty_like(image[rows])
-        _blur_band(image, *(self._on_steps if mode == _STEPS else self._on_values), mode, rows.start, out)
-        return out
+        return _blur_band(image, *self._on_steps, _STEPS, rows.start, rows.stop)
 
 
 def gaussian_blur(image: Plane, sigma: float, truncate: float = 4) -> Plane:
@@ -104,6 +99,9 @@ def _fill_panel(image: Plane, top: int, left: int, mode: int, panel: Plane) -> N
     height, count = len(image), np.uintp(min(_PANEL, image.shape[1] - left))
     for j in range(len(panel)):
         y, after, first = min(max(top + j, 0), height - 1), min(max(top + j + 1, 0), height - 1), np.uintp(left)
+        coming = image[min(max(top + j + _AHEAD, 0), height - 1)]
+        for line in range(left, left + np.intp(count), 16):
+            prefetch(coming, line)
         if mode == _STEPS:
             for x in range(count):
                 panel[j, x] = image[after, first + x] - image[y, first + x]
@@ -116,8 +114,8 @@ def _fill_panel(image: Plane, top: int, left: int, mode: int, panel: Plane) -> N
 
 
 @kernel
-def _blur_band(image: Plane, down: Plane, along: Plane, mode: int, start: int, out: Plane) -> None:
-    count, width = out.shape
+def _blur_band(image: Plane, down: Plane, along: Plane, mode: int, start: int, stop: int) -> Plane:
+    count, width = stop - start, image.shape[1]
     reach_y, reach_x = (down.shape[1] - ROWS) // 2, (len(along) - COLUMNS) // 2
     height, span = whole(count, ROWS), whole(width, COLUMNS)
 
@@ -132,6 +130,7 @@ def _blur_band(image: Plane, down: Plane, along: Plane, mode: int, start: int, o
 
     padded, blurred = new_matrix(ROWS, span + 2 * reach_x), new_matrix(ROWS, span)
     padded.fill(0)
+    out = columns.ravel()[: count * width].reshape(count, width)  # each row lands on rows that are done with
     for y in range(0, count, ROWS):
         for j in range(min(ROWS, count - y)):
             row, first, inner = image[start + y + j], columns[y + j], padded[j, reach_x:]
@@ -146,5 +145,10 @@ def _blur_band(image: Plane, down: Plane, along: Plane, mode: int, start: int, o
         for x in range(0, span, COLUMNS):
             tile_product((blurred, 0, x), (padded, 0, x), (along, 0, 0), len(along), False)
         for j in range(min(ROWS, count - y)):
+            second, first, row = blurred[j], columns[y + j], out[y + j]
+            if mode == _STEPS:
+                for x in range(width):
+                    second[x] += first[x]
             for x in range(width):
-                out[y + j, x] = blurred[j, x] + columns[y + j, x] if mode == _STEPS else blurred[j, x]
+                row[x] = second[x]
+    return out
