@@ -49,7 +49,7 @@ def _describe(path: Path, field: dict[str, Any]) -> Lines:
     yield "image", size + (f"; the first of {len(frames)} frames" if len(frames) > 1 else "")
     if is_map:
         names = dict.fromkeys([image.observatory, image.instrument, image.detector])
-        wavelength = "" if image.wavelength is None else f"{image.wavelength:.5g}"
+        wavelength = "" if image.wavelength is None or not image.wavelength.value else f"{image.wavelength:.5g}"
         yield "instrument", ", ".join(filter(None, [*names, wavelength])) or "unknown"
         yield "time", time_of(image) or "unknown"
     yield from (("assumed", text) for text in contents.assumed)
