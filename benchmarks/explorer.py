@@ -18,7 +18,7 @@ from matplotlib.backend_bases import MouseEvent
 import sunkit_enhance
 from sunkit_enhance._viz.compare import single_frame_filters
 
-MOVES = 4
+MOVES = 5
 
 
 def measure(image, name):

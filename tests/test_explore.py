@@ -88,6 +88,17 @@ def test_dragging_updates_the_picture_and_prints_once(image, capsys):
     assert (np.abs(dragged - screen(explorer))[above_the_box] > 8).any(axis=-1).mean() < 1e-4
 
 
+def test_a_drag_draws_a_smaller_picture_and_never_the_whole_window():
+    with plt.ion():
+        explorer = explore(corona((512, 512)), "unsharp")
+        draws, slider = [], control(explorer, "gain")
+        explorer.figure.canvas.mpl_connect("draw_event", draws.append)
+        send(slider, "button_press_event", 0.3)
+        assert (explorer._after.get_array().shape, len(draws)) == ((256, 256), 0)
+        send(slider, "button_release_event", 0.3)
+        assert (explorer._after.get_array().shape, len(draws)) == ((512, 512), 1)
+
+
 def test_buttons_step_through_choices_and_filters_keep_their_settings(image):
     explorer = explore(image)
     click(control(explorer, "edge_aware"))

@@ -90,7 +90,7 @@ def supply_units(header: Meta, assumed: list[str]) -> None:
             header[key] = next((unit for start, unit in _ANGLES.items() if given.startswith(start)), header[key])
             continue
         # FITS says degrees, but solar pipelines that leave the unit out mean arcsec, unless that is absurdly fine.
-        step = math.hypot(header.get("cd1_1", header.get("cdelt1", 1)), header.get("cd2_1", 0))
+        step = math.hypot(header_number(header, "cd1_1", "cdelt1") or 0, header.get("cd2_1", 0))
         in_degrees = not name.startswith("HPL") or (0 < step < 0.05 and step * header["naxis1"] < 10)
         header[key] = supplied = "deg" if in_degrees else "arcsec"
     if supplied:

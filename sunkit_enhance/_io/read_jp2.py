@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from PIL.Jpeg2KImagePlugin import Jpeg2KImageFile
 
-from sunkit_enhance._header import is_helioviewer
+from sunkit_enhance._header import is_helioviewer, replace_helioviewer_key
 
 from .mend_wcs import is_solar
 from .read_picture import decoded, opened
@@ -42,17 +42,8 @@ def read_jp2(file: BinaryIO, *, pixels: bool) -> Stored:
     header = {key: value for key, value in header.items() if key not in _STALE}
     header |= {"naxis": 2, "naxis1": data.shape[1], "naxis2": data.shape[0], "bitpix": 8 * data.itemsize}
     if is_helioviewer(header):
-        _replace_helioviewer_key(header)
+        replace_helioviewer_key(header)
     return Stored(data, "lower", header=header)
-
-
-def _replace_helioviewer_key(header: Meta) -> None:
-    """sunpy goes by a key that is too long for FITS, so a saved Map would lose what it means."""
-    header.pop("helioviewer", None)
-    header["hv_jp2"], header["keycomments"]["HV_JP2"] = True, "stretched to 8 bits for Helioviewer"
-    rolls = ("crota", "crota1", "crota2")
-    if header.get("instrume") == "LASCO" and all(key in header for key in rolls):
-        header |= dict.fromkeys(rolls, 0.0)  # the picture has been turned north up
 
 
 def _read_boxes(file: BinaryIO) -> tuple[bytes, tuple[int, int]]:

@@ -53,14 +53,16 @@ def _filled_runs(data: NDArray[Any], runs: NDArray[np.int32]) -> NDArray[np.int3
     zeros = (data[np.arange(len(runs))[:, None], np.where(inside, columns, 0)] == 0) & inside
     stretches, _ = ndimage.label(runs > 0)
     widened = np.where(runs > 0, stretches, ndimage.maximum_filter1d(stretches, 3))
-    totals = (np.bincount(widened, each) for each in (runs, zeros.sum(axis=1), inside.sum(axis=1)))
+    size, zeros_beside, pixels_beside = (
+        np.bincount(widened, each) for each in (runs, zeros.sum(axis=1), inside.sum(axis=1))
+    )
     # The edge of a frame is straight or gently curved. Where photons run out, it is ragged.
     is_edge = (runs > 0) & (runs < data.shape[1])
     steps = np.diff(np.pad(runs, 1, mode="edge"))
     is_along_row = np.maximum(np.abs(steps[1:]), np.abs(steps[:-1])) > 32
     is_ragged = is_edge & (np.abs(np.diff(steps)) > 1) & ~is_along_row
     is_smooth = np.bincount(widened, is_ragged) <= 0.3 * np.bincount(widened, is_edge)
-    return runs * (_is_fill(*totals) & is_smooth)[stretches]
+    return runs * (_is_fill(size, zeros_beside, pixels_beside) & is_smooth)[stretches]
 
 
 def zero_blocks(data: NDArray[Any]) -> Flags | None:

@@ -80,7 +80,7 @@ def compare(
         axes.set_title(textwrap.fill(label, 48, max_lines=2), fontsize=11, pad=4, parse_math=False)
         if isinstance(content, str):
             axes.set_axis_off()
-            where = {"ha": "center", "va": "center", "transform": axes.transAxes}
+            where: dict[str, Any] = {"ha": "center", "va": "center", "transform": axes.transAxes}
             axes.text(0.5, 0.5, textwrap.fill(content, 48), color="0.35", fontsize=9, parse_math=False, **where)
         else:
             subject.draw(axes, content)

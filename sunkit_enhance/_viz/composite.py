@@ -25,7 +25,8 @@ from .layers import Layer, check_viewpoints, scaled_wcs
 from .subject import caption
 
 # By the number of channels. Each set adds up to white, so that what is bright in all is white.
-_TINTS = {
+_TINTS: dict[int, dict[str, tuple[float, ...]]] = {
+    1: {"": (1, 1, 1)},
     2: {"orange": (1, 0.5, 0), "blue": (0, 0.5, 1)},
     3: {"red": (1, 0, 0), "green": (0, 1, 0), "blue": (0, 0, 1)},
 }
@@ -104,7 +105,7 @@ def composite(maps: Sequence[GenericMap] | MapSequence, filter: Any = None, *, s
     picture, labels = np.zeros((height, width, 3), np.float32), []
     for group in groups:
         colours, cover = np.zeros_like(picture), np.zeros((height, width, 1), np.float32)
-        tints = _TINTS.get(len(group), {"": (1, 1, 1)})
+        tints = _TINTS[len(group)]
         for layer, (tint_name, tint) in zip(group, tints.items(), strict=True):
             result = layer.smap if filter is None and is_result(layer.smap.meta) else chain.run(layer.smap, True)[0]
             painted = _painted(result, own_colours=len(group) == 1)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.widgets import Button, Slider
+from matplotlib.widgets import Button, Slider, TextBox
 
 from .offers import Offer
 
@@ -21,6 +21,14 @@ def plain_button(figure: Figure, box: Box, label: str) -> Button:
     return button
 
 
+class QuietTextBox(TextBox):
+    """Matplotlib's own draws the whole window at every click elsewhere, which would delay each drag."""
+
+    def stop_typing(self) -> None:
+        if self.capturekeystrokes:
+            super().stop_typing()
+
+
 class Control:
     """``changed`` is called with the parameter's name and its new value."""
 
@@ -32,13 +40,14 @@ class Control:
             self.widget.drawon = False
             self.widget.on_changed(self._choose)
             self._text = self.widget.valtext
+            self._text.set_x(1.05)
         else:
             self.widget = plain_button(figure, box, "")
             self.widget.on_clicked(lambda _: self._choose((self._index + 1) % len(offer.values)))
             self._text = self.widget.label
         self._text.set(fontsize=FONT_SIZE, parse_math=False)
         axes = self.widget.ax
-        axes.text(-0.05, 0.5, offer.name, ha="right", va="center", fontsize=FONT_SIZE, transform=axes.transAxes)
+        axes.text(-0.06, 0.5, offer.name, ha="right", va="center", fontsize=FONT_SIZE, transform=axes.transAxes)
 
     @property
     def is_dragged(self) -> bool:

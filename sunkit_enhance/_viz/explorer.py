@@ -6,17 +6,19 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.backends import BackendFilter, backend_registry
 from matplotlib.patches import Rectangle
-from matplotlib.widgets import RadioButtons, TextBox
+from matplotlib.widgets import RadioButtons
+from PIL import Image
 
 from sunkit_enhance._io.render import plain_pixels
 from sunkit_enhance._maps.display import display_range
 
 from .calls import arguments_text, parse_arguments
 from .compare import single_frame_filters
-from .controls import FONT_SIZE, Box, Control, plain_button
+from .controls import FONT_SIZE, Box, Control, QuietTextBox, plain_button
 from .offers import defaults_of, offers_of
 from .trial import Trial
 
@@ -35,18 +37,19 @@ class Explorer:
         self._trial, self._subject, self._out_dir = trial, trial.subject, out_dir
         self._name, self._asked = trial.name, {trial.name: dict(trial.parameters)}
         self._variables = trial.subject.shared | trial.parameters
-        self._printed, self._is_drawn = "", False
+        self._printed, self._is_drawn, self._was_dragged = "", False, False
         low, high = display_range(plain_pixels(self._subject.plain(self._subject.image)))
         self._data_span = high - low
 
-        self.figure = plt.figure(figsize=(12.8, 8))
+        self.figure = plt.figure(figsize=(12, 7.5))
+        self.figure.stale_callback = None  # in interactive mode, it would draw the whole window at every change
         self._lay_out_images()
         self._lay_out_widgets()
         self._controls: dict[str, Control] = {}
         self._make_controls()
         self._show(trial.call)
         # Matplotlib holds methods weakly but functions strongly, so these keep the widgets alive with the window.
-        self.figure.canvas.mpl_connect("button_release_event", lambda _: self._settle())
+        self.figure.canvas.mpl_connect("button_release_event", lambda _: self._end_drag())
         self.figure.canvas.mpl_connect("draw_event", lambda _: setattr(self, "_is_drawn", True))
 
     @property
@@ -81,9 +84,9 @@ class Explorer:
             axes, names, names.index(self._name), useblit=False, label_props={"fontsize": [FONT_SIZE]}
         )
         self._filters.on_clicked(self._choose_filter)
-        self._typed = TextBox(self.figure.add_axes(_TYPED), "parameters", color="0.96", hovercolor="0.96")
+        self._typed = QuietTextBox(self.figure.add_axes(_TYPED), "parameters", color="0.96", hovercolor="0.96")
         self._typed.label.set_fontsize(FONT_SIZE)
-        self._typed.text_disp.set_fontsize(FONT_SIZE)
+        self._typed.text_disp.set(fontsize=FONT_SIZE, x=0.008)
         self._typed.on_submit(self._take_typed)
         self._saves = {}
         for row, (label, suffix) in enumerate(_SAVES.items()):
@@ -144,18 +147,25 @@ class Explorer:
         self._after.axes.set_title(self._trial.name, fontsize=11)
         self._typed.text_disp.set_text(arguments_text(asked))  # set_val would draw the whole window at once
         dragged = next((control for control in self._controls.values() if control.is_dragged), None)
+        self._was_dragged = dragged is not None
         if dragged and self._is_drawn and self.figure.canvas.supports_blit:
             self._redraw_part(dragged)
         else:
             self.figure.canvas.draw_idle()
         if not dragged:
-            self._settle()
+            self._print_call()
 
     def _redraw_part(self, dragged: Control) -> None:
         """While a slider moves, drawing the whole window would take longer than filtering."""
+        axes = self._after.axes
+        # Pillow shrinks a picture to the screen several times faster than matplotlib does.
+        if (shrink := round(abs(axes.viewLim.width) / axes.bbox.width)) > 1:
+            self._after.set(
+                data=np.asarray(Image.fromarray(self._trial.picture).reduce(shrink)), interpolation="nearest"
+            )
         left, bottom, width, height = dragged.widget.ax.get_position().bounds
         parts: list[tuple[Box, Artist]] = [
-            (self._after.axes.get_position().bounds, self._after),
+            (axes.get_position().bounds, self._after),
             ((left - 0.082, bottom - 0.003, width + 0.138, height + 0.006), dragged.widget.ax),
             ((0.14, 0.0, 0.86, 0.064), self._status),
         ]
@@ -166,11 +176,17 @@ class Explorer:
             self.figure.draw_artist(artist)
         self.figure.canvas.blit()
 
-    def _settle(self) -> None:
+    def _end_drag(self) -> None:
+        if self._was_dragged:
+            self._was_dragged = False
+            self._after.set(data=self._trial.picture, interpolation="auto")
+            self._print_call()
+            self.figure.canvas.draw_idle()
+
+    def _print_call(self) -> None:
         if self.call != self._printed:
             print(self.call, flush=True)
             self._printed = self.call
-        self.figure.canvas.draw_idle()
 
     def _say(self, message: str, *, is_error: bool = False) -> None:
         self._status.set(text=textwrap.fill(message, 160, max_lines=2), color="firebrick" if is_error else "black")
@@ -183,3 +199,4 @@ class Explorer:
         else:
             self._say(message)
             print(message, flush=True)
+        self.figure.canvas.draw_idle()

@@ -18,7 +18,6 @@ _RANGES: dict[str, list[Any]] = {
     "block": list(range(4, 130, 4)),
     "coarse_stretch": _SHARE,
     "gamma": [step / 10 for step in range(10, 81)],
-    "n_scales": list(range(1, 11)),
     "order": list(range(41)),
     "p": _SHARE,
     "segments": list(range(10, 370, 10)),
@@ -58,10 +57,12 @@ def _offer(parameter: inspect.Parameter, data_span: float) -> Offer | None:
     if name in _CHOICES or isinstance(default, bool) or get_origin(parameter.annotation) is Literal:
         choices = _CHOICES.get(name) or list(get_args(parameter.annotation)) or [True, False]
         return Offer(name, choices if default in choices else [default, *choices], ordered=False)
-    if name in _RANGES:
+    if name == "n_scales":
+        values: list[Any] = list(range(1, 11 if default is None else 9))
+    elif name in _RANGES:
         values = _RANGES[name]
     elif name in _IN_DATA_UNITS and default is None:
-        values = [0, *(_rounded(data_span * share) for share in np.geomspace(1e-5, 1, 61))]
+        values = [_rounded(data_span * share) for share in np.geomspace(1e-5, 1, 61)]
     elif isinstance(default, numbers.Real):
         values = [_rounded(float(default) * factor) for factor in _FACTORS] if default else _SHARE
         values = [round(value) for value in values] if parameter.annotation is int else values
