@@ -124,7 +124,7 @@ def _plan(reach_y: int, reach_x: int, *, with_epsilon: bool) -> _Plan:
         margin,
         _SPAN - 2 * spacing,
         spacing,
-        np.vstack(banded).astype(f32),
+        banded.reshape(-1, banded.shape[2]).astype(f32),
         whole.astype(f32),
         largest_step,
     )
