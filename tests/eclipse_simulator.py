@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import tifffile
+from astropy.coordinates import get_body
 from scipy import ndimage
+from sunpy.coordinates import Helioprojective
 
 WHITE = 16383
 
@@ -112,3 +114,10 @@ def write_dng(path, mosaic, exposure, *, black=512, iso=100, orientation=1, neut
     ]
     counts = np.rint(mosaic + black).clip(0, WHITE + black).astype(np.uint16)
     tifffile.imwrite(path, counts, photometric=32803, extratags=tags, metadata=None, subfiletype=0)
+
+
+def moon_offsets(times, location):
+    """The Moon's helioprojective place, as x + iy in arcsec, by sunpy's frames."""
+    frame = Helioprojective(observer=location.get_itrs(times), obstime=times)
+    moon, sun = (get_body(name, times, location).transform_to(frame) for name in ("moon", "sun"))
+    return (moon.Tx - sun.Tx).arcsec + 1j * (moon.Ty - sun.Ty).arcsec

@@ -43,10 +43,7 @@ def eclipse(folder: Path, output: Path | None, **choices: Any) -> None:
     output = output or Path(f"{folder.resolve().stem}-enhanced")
     composite = process(folder, output=output, progress=not is_quiet(), **choices)
     frames = provenance(composite)[-1].results["frames"]
-    north = f"from {composite.meta['northsrc']}" if composite.meta["north"] else "not known"
-    say(
-        f"Used {composite.meta['nframes']} of {len(frames)} frames. Solar north: {north.replace('from given', 'given')}."
-    )
+    say(f"Used {composite.meta['nframes']} of {len(frames)} frames. Solar north: {composite.meta['northsrc']}.")
     for name in OUTPUTS:
         if (output / name).exists():
             say(f"Wrote {output / name}")

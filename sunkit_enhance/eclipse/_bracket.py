@@ -14,8 +14,10 @@ import numpy as np
 
 from sunkit_enhance._kernels.resample import Doubles
 
+from ._calibrate import CalibrationError
 from ._moon import Limb
-from ._read import frame_name
+from ._read import frame_name, is_path
+from ._read_raw import RAW_SUFFIXES
 from ._shot import Settings, Shot, polar_points
 from ._subject import REACH, Subject, make_subject
 
@@ -24,7 +26,7 @@ Track = Callable[[str, Iterable[Any], int], Iterable[Any]]
 
 @dataclass(eq=False)
 class Entry:
-    """``exposure`` is in seconds at the bracket's usual ISO and aperture. ``matrix`` takes the reference's pixels here."""
+    """``exposure`` is in seconds at the usual ISO and aperture. ``matrix`` takes the reference's pixels here."""
 
     name: str
     source: Any
@@ -40,7 +42,8 @@ class Entry:
     problem: str | None = None
 
     def moon_on_reference(self) -> tuple[float, float]:
-        assert self.limb and self.matrix is not None
+        assert self.limb
+        assert self.matrix is not None
         x, y, _ = np.linalg.solve(self.matrix, (*self.limb.center, 1)).tolist()
         return x, y
 
@@ -78,11 +81,19 @@ class Bracket:
 
     def survey(self) -> None:
         """Read every frame once, find its Moon, and leave out what cannot go with the rest."""
-        for entry in self.track("Reading", self.entries, len(self.entries)):
+        # A camera set to raw and JPEG writes each frame twice.
+        paths = {entry: Path(entry.source) for entry in self.entries if is_path(entry.source)}
+        raws = {path.with_suffix("") for path in paths.values() if path.suffix.lower() in RAW_SUFFIXES}
+        for entry, path in paths.items():
+            if path.with_suffix("") in raws and path.suffix.lower() not in RAW_SUFFIXES:
+                entry.problem = "is a copy of a raw file"
+        for entry in self.track("Reading", self.used, len(self.used)):
             try:
                 shot = self.shot(entry)
             except (ValueError, OSError) as error:
-                entry.problem = f"is unreadable ({str(error).replace(str(entry.source), 'it').rstrip('.')})"
+                fault = "cannot be calibrated" if isinstance(error, CalibrationError) else "is unreadable"
+                reason = str(error).replace(str(paths.get(entry, entry.name)), "it")
+                entry.problem = f"{fault} ({reason.rstrip('.')})"
                 continue
             entry.settings, entry.shape, entry.white = shot.settings, shot.planes.shape, shot.white
             entry.exposure = shot.settings.exposure
@@ -92,12 +103,6 @@ class Bracket:
         self._allow_for_iso_and_aperture()
 
     def _leave_out_strangers(self) -> None:
-        # A camera set to raw and JPEG writes each frame twice.
-        raws = {Path(entry.name).stem for entry in self.used if entry.settings.raw}
-        for entry in self.used:
-            if not entry.settings.raw and Path(entry.name).stem in raws:
-                entry.problem = "is a copy of a raw file"
-
         def kind(entry: Entry) -> tuple[Any, ...]:
             return entry.shape, entry.settings.linear, entry.settings.top_first
 

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import astropy.units as u
@@ -22,6 +23,10 @@ _SAME_EXPOSURE = 0.05
 _HOT_SIGMAS = 10
 _DEAD_BELOW = 0.5  # of its neighbours' response
 _DARKEST_FLAT = 0.02
+
+
+class CalibrationError(ValueError):
+    """The frame was read, but the calibration frames do not suit it."""
 
 
 def calibrate(
@@ -88,9 +93,10 @@ def check_seconds(name: str, value: Any) -> float:
 
 
 class Calibration:
-    """The master frames. Of the darks, only the one last used stays in memory."""
+    """The master frames. Of the darks, only the one last used stays in memory; the rest wait in ``scratch``."""
 
-    def __init__(self, bias: Any, dark: Any, flat: Any) -> None:
+    def __init__(self, bias: Any, dark: Any, flat: Any, scratch: Path | None = None) -> None:
+        self._scratch = scratch
         self._bias = None if bias is None else master(named_shots(bias, "bias"))
         self._darks = _by_exposure(dark)
         self._dark: tuple[float | None, Shot] | None = None
@@ -125,7 +131,7 @@ class Calibration:
         # A longer dark is the better one to scale: its noise shrinks.
         have = min(self._darks, key=lambda have: abs(math.log(have / wanted) - 0.02) if have and wanted else have or 0)
         if self._dark is None or self._dark[0] != have:
-            self._dark = have, _without_hot_pixels(master(named_shots(self._darks[have], "dark")), self._bias)
+            self._dark = have, self._master_dark(have)
         dark = _fitting(self._dark[1], shot, "dark")
         if not have or (wanted and abs(wanted / have - 1) < _SAME_EXPOSURE):
             return dark
@@ -136,6 +142,15 @@ class Calibration:
             self._has_warned = True
             lacking = f"to {wanted:g} s without bias frames" if wanted else "to a frame whose exposure is unknown"
             warnings.warn(f"The dark of {have:g} s cannot be scaled {lacking}, so it was used as it is.", stacklevel=4)
+        return dark
+
+    def _master_dark(self, exposure: float | None) -> Shot:
+        kept = self._scratch and self._scratch / f"dark-{exposure}.npy"
+        if kept and kept.exists():
+            return Shot(np.load(kept))
+        dark = _without_hot_pixels(master(named_shots(self._darks[exposure], "dark")), self._bias)
+        if kept and len(self._darks) > 1:
+            np.save(kept, dark.planes)
         return dark
 
     def _flat_response(self, shot: Shot) -> Plane | None:
@@ -164,7 +179,7 @@ def _by_exposure(dark: Any) -> dict[float | None, list[Any]]:
 
 def _fitting(calibration: Shot, shot: Shot, name: str) -> Plane:
     if calibration.planes.shape != shot.planes.shape:
-        raise ValueError(
+        raise CalibrationError(
             f"{name} has shape {as_image(calibration.planes).shape}, and the frame {as_image(shot.planes).shape}. "
             "Take both with one camera, in one format."
         )
@@ -177,11 +192,11 @@ def _sample(planes: Plane) -> Plane:
 
 
 def _neighbours(plane: Plane, suspects: NDArray[np.bool_]) -> tuple[tuple[Any, Any], Plane]:
-    """The suspects' places, and the median of the eight pixels round each."""
+    """The suspects' places, and the eight pixels round each, lowest first."""
     y, x = np.nonzero(suspects)
     padded = np.pad(plane, 1, mode="reflect")
     around = [padded[y + j, x + i] for j in range(3) for i in range(3) if (j, i) != (1, 1)]
-    return (y, x), np.sort(around, axis=0)[3]
+    return (y, x), np.sort(around, axis=0)
 
 
 def _without_hot_pixels(dark: Shot, bias: Shot | None) -> Shot:
@@ -191,8 +206,8 @@ def _without_hot_pixels(dark: Shot, bias: Shot | None) -> Shot:
         low, middle, high = np.nanpercentile(_sample(current), [2.3, 50, 97.7])
         # Identical counts say only that the noise is below one count.
         margin = _HOT_SIGMAS * ((high - low) / 4 or (1 if dark.settings.linear else 1e-3))
-        places, usual = _neighbours(current, current > middle + margin)
-        plane[places] = np.where(current[places] > usual + margin, np.nan, plane[places])
+        places, around = _neighbours(current, current > middle + margin)
+        plane[places] = np.where(current[places] > around[5] + margin, np.nan, plane[places])
     return dark
 
 
@@ -201,12 +216,12 @@ def _normalise(flat: Plane, pattern: NDArray[np.intp] | None) -> None:
     for parts in _colours(flat, pattern):
         level = sum(np.nansum(part, dtype=float) for part in parts) / max(sum(np.isfinite(p).sum() for p in parts), 1)
         if not level > 0:
-            raise ValueError("flat is no brighter than its dark. Pass frames of an evenly lit field.")
+            raise CalibrationError("flat is no brighter than its dark. Pass frames of an evenly lit field.")
         for part in parts:
             part /= np.float32(level)
     for plane in flat:
-        places, usual = _neighbours(plane, abs(plane - np.roll(plane, 1, axis=1)) > 0.25 * plane)
-        response = plane[places]
+        places, around = _neighbours(plane, abs(plane - np.roll(plane, 1, axis=1)) > 0.25 * plane)
+        response, usual = plane[places], around[3]
         plane[places] = np.where((response < _DEAD_BELOW * usual) | (_DEAD_BELOW * response > usual), np.nan, response)
         plane[plane < _DARKEST_FLAT] = np.nan
 

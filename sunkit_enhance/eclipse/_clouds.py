@@ -61,7 +61,7 @@ def _fault(entry: Entry, found: dict[Entry, tuple[float, float]]) -> tuple[float
 
 
 def _compare(cells: Plane, other: Plane) -> tuple[float, float] | None:
-    """The gain of ``cells`` over ``other``, and the misfit that no tone curve explains. `None` if they hardly overlap."""
+    """The gain of ``cells`` over ``other``, and the misfit that no tone curve explains, if they overlap."""
     both = ~np.isnan(cells + other)
     if both.sum() < 48:
         return None

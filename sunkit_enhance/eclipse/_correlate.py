@@ -64,10 +64,10 @@ class Correlator:
         first = reference.cells(centred_on(limb.center), self._edges, count)
         second = image.cells(pose.matrix, self._edges, count)
         u, v, _ = np.linalg.solve(pose.matrix, (*image.limb.center, 1)).tolist()
-        valid = ~np.isnan(first + second) & (self._radii > 1.01 * limb.radius + 4 * limb.blur)
-        other_edge = (1.01 * image.limb.radius + 4 * image.limb.blur) / pose.scale
+        valid = ~np.isnan(first + second) & (self._radii > 1.01 * limb.radius + 3 * limb.blur)
+        other_edge = (1.01 * image.limb.radius + 3 * image.limb.blur) / pose.scale
         valid &= self._radii > other_edge + u * self._cos + v * self._sin
-        valid = ndimage.minimum_filter(valid, 3, mode=("nearest", "wrap"))
+        valid = ndimage.minimum_filter(valid, (1, 3), mode=("nearest", "wrap"))
         used = np.flatnonzero(valid.mean(axis=1) > 0.05)
         self.is_empty = used.size < 4
         if self.is_empty:
@@ -192,7 +192,7 @@ class Correlator:
 
     def _response(self, second: NDArray[np.complex64]) -> Plane:
         """Whiten, as phase correlation does, but trust each ring and harmonic as far as the frames agree on it."""
-        band = np.exp(-0.5 * (self._orders * np.float32(4 / self.count)) ** 2) * (self._orders >= _LOWEST_ORDER)
+        band = np.exp(-0.5 * (self._orders * np.float32(6 / self.count)) ** 2) * (self._orders >= _LOWEST_ORDER)
         size = (max(3, len(second) // 8) | 1, 15)
         cross, power, other_power = (
             ndimage.uniform_filter(product, size, mode="nearest")
@@ -200,14 +200,15 @@ class Correlator:
         )
         level = np.sqrt(abs(power)) * np.sqrt(abs(other_power))
         level += np.float32(1e-6) * level.max() + np.float32(1e-18)
-        coherence = np.clip(cross / level - np.float32(1 / math.sqrt(size[0] * size[1])), 0, _HIGHEST_COHERENCE)
+        coherence = np.clip(cross / level - np.float32(0.3 / math.sqrt(size[0] * size[1])), 0, _HIGHEST_COHERENCE)
         return band * np.sqrt(coherence / (1 - coherence**2) / level)
 
     def _with_slopes(self, spectrum: NDArray[np.complex64]) -> Plane:
         """The cells, and how they change with u, v, the angle and the logarithm of the scale."""
         cells = fft.irfft(spectrum, self.count)
         turning = fft.irfft(spectrum * (1j * self._orders).astype(np.complex64), self.count)
-        growing = np.gradient(cells, np.float32(self._log_step), axis=0)
+        # Along a ray a plain difference is mostly noise.
+        growing = np.gradient(ndimage.gaussian_filter1d(cells, 1.2, axis=0), np.float32(self._log_step), axis=0)
         along_u = (growing * self._cos - turning * self._sin) / self._radii
         along_v = (growing * self._sin + turning * self._cos) / self._radii
         return np.stack([cells, along_u, along_v, turning, growing])

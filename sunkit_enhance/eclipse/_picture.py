@@ -7,26 +7,29 @@ rings where it runs radially, as streamers do and noise does not.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from PIL import Image
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from sunkit_enhance._kernels.compiler import Plane
 from sunkit_enhance._kernels.gaussian import gaussian_blur
 from sunkit_enhance._kernels.holes import fill_holes
-from sunkit_enhance._kernels.resample import Doubles
+from sunkit_enhance._kernels.resample import Doubles, polar_means
 from sunkit_enhance._kernels.statistics import sparse_step
 from sunkit_enhance._kernels.threads import map_rows
 
 from ._moon import Limb
 from ._shot import binned, brightness, polar_points
+from ._subject import centred_on
 
 _REACH = 9  # lunar radii, out to which detail is raised
-_GRID = (160, 720)  # radii and angles at which the rings are measured
+_GRID = (240, 720)  # radii and angles at which the rings are measured
 _LIMB_TONE = 0.8
-_OCTAVE_CONTRAST = 0.022  # of white
-_HIGHEST_GAIN = 14
+_OCTAVE_CONTRAST = 0.028  # of white
+_RAY_CONTRAST = 0.016
+_HIGHEST_GAIN = 22
 _NIGHT = np.array([0.015, 0.025, 0.055], np.float32)  # the colour that stands in for the sky
 
 
@@ -40,28 +43,19 @@ class _Rings:
         kept = np.flatnonzero(inside.mean(axis=1) > 0.1)
         self.radii = np.geomspace(inner, _REACH * moon.radius, _GRID[0])[kept]
         self.y, self.x, self.inside = y[kept], x[kept], inside[kept]
-        self._x = np.arange(shape[1], dtype=np.float32) - np.float32(moon.center[0])
-        self._y = np.arange(shape[0], dtype=np.float32)[:, None] - np.float32(moon.center[1])
+        self.distance = np.empty(shape, np.float32)
+        down, across = (axis.astype(np.float32) for axis in np.indices(shape, sparse=True))
+        down, across = (down - moon.center[1]) ** 2, (across - moon.center[0]) ** 2
+        map_rows(lambda rows: np.sqrt(down[rows] + across, out=self.distance[rows]), shape)
+        self.hidden = self.distance < moon.radius + 2 * moon.blur
 
     def median(self, samples: Plane) -> Doubles:
         return np.ma.median(np.ma.array(samples, mask=~self.inside), axis=1).data.astype(float)
 
-    def distance(self, rows: slice) -> Plane:
-        return np.sqrt(self._x**2 + self._y[rows] ** 2)
-
-    def spread(self, profile: Doubles) -> "_Profile":
-        return _Profile(self, profile)
-
-
-class _Profile:
-    """A value for each ring, as a function of a slice of rows."""
-
-    def __init__(self, rings: _Rings, values: Doubles) -> None:
-        self._rings = rings
-        self._table = np.interp(np.arange(0, rings.radii[-1] + 1, 0.125), rings.radii, values).astype(np.float32)
-
-    def __call__(self, rows: slice) -> Plane:
-        return self._table.take((self._rings.distance(rows) * 8 + 0.5).astype(np.intp), mode="clip")
+    def spread(self, profile: Doubles) -> Callable[[slice], Plane]:
+        """A value for each ring, as a function that gives it at every pixel of some rows."""
+        table = np.interp(np.arange(0, self.radii[-1] + 1, 0.125), self.radii, profile).astype(np.float32)
+        return lambda rows: table.take((self.distance[rows] * 8 + 0.5).astype(np.intp), mode="clip")
 
 
 def enhanced(planes: Plane, moon: Limb) -> Plane:
@@ -69,29 +63,21 @@ def enhanced(planes: Plane, moon: Limb) -> Plane:
     shape = (planes.shape[1], planes.shape[2])
     rings = _Rings(moon, shape)
     for plane in planes:
-        map_rows(lambda rows, plane=plane: np.copyto(plane[rows], np.nan, where=_hidden(rings, rows)), shape)
+        plane[rings.hidden] = np.nan
         fill_holes(plane)
     knee = _remove_sky(planes, rings)
     tone = _tone(brightness(planes), knee, rings)
     _add_detail(tone, rings)
+    _add_rays(tone, rings)
     return _coloured(tone, planes, knee, rings)
 
 
-def _hidden(rings: _Rings, rows: slice) -> np.ndarray:
-    return rings.distance(rows) < rings.moon.radius + 2 * rings.moon.blur
-
-
 def _remove_sky(planes: Plane, rings: _Rings) -> float:
-    """Subtract the sky, make the inner corona white, and return the brightness below which nothing is reliable."""
+    """Subtract the sky, bring the limb to 1, and return the brightness below which nothing is reliable."""
     profiles = np.array([rings.median(plane[rings.y, rings.x]) for plane in planes])
     darkest = int(np.argmin(profiles.mean(axis=0)))
     sky, above = profiles[:, darkest], profiles - profiles[:, darkest, None]
     top = float(above.mean(axis=0).max()) or 1.0
-    # Well below the top, where no channel has saturated.
-    inner = (above.mean(axis=0) < 0.4 * top) & (above.mean(axis=0) > 0.02 * top)
-    colour = above[:, inner].sum(axis=1)
-    balance = colour.mean() / colour if colour.min() > 0 else np.ones(len(planes))
-
     far = planes[:, rings.y[darkest], rings.x[darkest]][:, rings.inside[darkest]].mean(axis=0)
     unevenness = float(np.subtract(*np.percentile(far, [84, 16]))) / 2
     # An 8-bit sky can be perfectly flat: its noise is then the step to the next level.
@@ -99,9 +85,9 @@ def _remove_sky(planes: Plane, rings: _Rings) -> float:
     levels, counts = np.unique(planes[len(planes) // 2, ::step, ::step], return_counts=True)
     common = levels[counts > counts.sum() / 300]
     quantum = float(np.diff(common).min()) if common.size > 1 else 0
-    for plane, level, factor in zip(planes, sky, balance, strict=True):
+    for plane, level in zip(planes, sky, strict=True):
         plane -= np.float32(level)
-        plane *= np.float32(factor / top)
+        plane *= np.float32(1 / top)
     return float(np.clip(max(6 * unevenness, 4 * quantum) / top, 5e-4, 0.1))
 
 
@@ -114,12 +100,13 @@ def _tone(light: Plane, knee: float, rings: _Rings) -> Plane:
 
 
 def _add_detail(tone: Plane, rings: _Rings) -> None:
-    profile = ndimage.gaussian_filter1d(rings.median(tone[rings.y, rings.x]), 1, mode="nearest")
+    rough = rings.median(tone[rings.y, rings.x])
+    profile = signal.savgol_filter(rough, min(15, len(rough)), min(3, len(rough) - 1))
     # Without the radial fall, no blur can draw a halo round the Moon.
     level, finer = rings.spread(profile), np.empty_like(tone)
 
     def flatten(rows: slice) -> None:
-        finer[rows] = np.where(_hidden(rings, rows), np.nan, tone[rows] - level(rows))
+        finer[rows] = np.where(rings.hidden[rows], np.nan, tone[rows] - level(rows))
 
     map_rows(flatten, tone.shape)
     fill_holes(finer)
@@ -142,9 +129,13 @@ def _add_octave(tone: Plane, octave: Plane, sigma: float, profile: Doubles, ring
         return _ring_power(octave[y, x] - here, rings)
 
     outward, around = roughness(angles), roughness(angles + np.pi / 2)
-    real = np.clip(1.15 - 1.25 * outward / (around + 1e-20), 0, 1)
+    real = np.clip(1.2 - 1.3 * outward / (around + 1e-20), 0, 1)
+    # Loops run every way, but they are bright, and wider than the grain.
+    real = np.maximum(real, np.clip(profile / _LIMB_TONE - 0.6, 0, 0.3) * min(sigma / 4, 1) ** 2)
     contrast = _OCTAVE_CONTRAST * np.clip(profile / _LIMB_TONE * 2.5, 0, 1) ** 0.7
-    gain = np.minimum(contrast / np.sqrt(_ring_power(here, rings) + 1e-20), _HIGHEST_GAIN) * real
+    # A broad octave holds the streamers' own brightness, and too much of it blackens the gaps between them.
+    highest = min(_HIGHEST_GAIN, 1.5 * rings.moon.radius / sigma)
+    gain = np.minimum(contrast / np.sqrt(_ring_power(here, rings) + 1e-20), highest) * real
     # What is only noise is taken out instead, at the scales that look like grain.
     gain -= (1 - real) ** 4 * (sigma < 5) * np.clip(1 - 1.5 * profile / _LIMB_TONE, 0, 1)
     gains = rings.spread(ndimage.gaussian_filter1d(gain, 4, mode="nearest"))
@@ -153,6 +144,38 @@ def _add_octave(tone: Plane, octave: Plane, sigma: float, profile: Doubles, ring
     def add(rows: slice) -> None:
         detail = gains(rows) * octave[rows]
         tone[rows] += detail / np.sqrt(1 + (detail / most) ** 2)
+
+    map_rows(add, tone.shape)
+
+
+def _add_rays(tone: Plane, rings: _Rings) -> None:
+    """Top up the streamers that are too faint for any octave, but show once they are averaged along their length."""
+    radii, count, (x, y) = rings.radii, _GRID[1], rings.moon.center
+    step = math.log(radii[1] / radii[0])
+    edges = np.append(radii, radii[-1] * math.exp(step)) * math.exp(-step / 2)
+    cells = polar_means(tone, centred_on((x, y)), edges, count)
+    inside = ~np.isnan(cells)
+    fill_holes(cells)
+    profile = np.median(cells, axis=1, keepdims=True)
+    rays = np.zeros_like(cells)
+    for sigma in (1, 2, 4, 8):
+        narrow, wide = (ndimage.gaussian_filter1d(cells, width, mode="wrap") for width in (sigma, 2 * sigma))
+        band = ndimage.gaussian_filter1d((narrow - wide) * inside, 4 + sigma / 2, axis=0)
+        power, whole = (np.mean(part**2, axis=1, keepdims=True) + 1e-20 for part in (band, narrow - wide))
+        # Averaging keeps most of a ray's power, and little of the noise's.
+        real = np.clip(2.5 * power / whole - 0.5, 0, 1)
+        wanted = _RAY_CONTRAST * np.clip(profile / _LIMB_TONE * 2.5, 0, 1) ** 0.7
+        gain = np.clip(wanted / np.sqrt(power) - 1, 0, _HIGHEST_GAIN / 2) * real
+        rays += band * ndimage.gaussian_filter1d(gain, 4, axis=0, mode="nearest")
+    rays *= ndimage.gaussian_filter(ndimage.minimum_filter(inside, 9).astype(np.float32), 3, mode=("nearest", "wrap"))
+    rays[-1] = 0
+    rays = np.hstack([rays, rays[:, :1]])
+
+    def add(rows: slice) -> None:
+        down = np.arange(len(tone), dtype=np.float32)[rows, None] - y
+        angle = np.arctan2(down, np.arange(tone.shape[1], dtype=np.float32) - x) * (count / 2 / math.pi) % count
+        ring = np.log(np.maximum(rings.distance[rows] / np.float32(radii[0]), 1)) / step
+        tone[rows] += ndimage.map_coordinates(rays, (ring, angle), order=1, mode="nearest")
 
     map_rows(add, tone.shape)
 
@@ -177,13 +200,19 @@ def _blurred(plane: Plane, sigma: float) -> Plane:
 def _coloured(tone: Plane, planes: Plane, knee: float, rings: _Rings) -> Plane:
     picture = np.empty((*tone.shape, 3), np.float32)
     moon, night = rings.moon, _NIGHT if len(planes) == 3 else np.full(3, _NIGHT.mean())
+    # Faint light has more noise than hue, so it fades to grey.
+    grey = np.float32(8 * knee)
+    # The corona is as white as the Sun. Any tint that a whole ring shares is the air's or the camera's.
+    medians = np.array([rings.median(plane[rings.y, rings.x]) for plane in planes]).clip(0) + grey
+    tints = [
+        rings.spread(ndimage.gaussian_filter1d(tint, 3, mode="nearest")) for tint in medians / medians.mean(axis=0)
+    ]
 
     def paint(rows: slice) -> None:
-        # Faint light has more noise than hue, so it fades to grey.
-        channels = np.maximum(planes[:, rows], 0) + np.float32(8 * knee)
+        channels = (np.maximum(planes[:, rows], 0) + grey) / np.array([tint(rows) for tint in tints])
         colours = np.maximum(tone[rows], 0) * np.sqrt(channels / channels.mean(axis=0))
         colours = np.where(colours > 0.8, 0.8 + 0.2 * np.tanh((colours - 0.8) * 5), colours)
-        lit = np.clip((rings.distance(rows) - moon.radius) / (2 * moon.blur + 1) + 0.5, 0, 1)
+        lit = np.clip((rings.distance[rows] - moon.radius) / (2 * moon.blur + 1) + 0.5, 0, 1)
         for channel, sky in enumerate(night):
             picture[rows, :, channel] = (sky + (1 - sky) * colours[channel % len(planes)]) * lit
 

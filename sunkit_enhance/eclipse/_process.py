@@ -3,6 +3,7 @@
 import csv
 import math
 import os
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ from sunkit_enhance._kernels.compiler import Plane
 from sunkit_enhance._maps.provenance import Step, with_step
 
 from ._blend import blend
-from ._bracket import Bracket, Entry, surveyed
+from ._bracket import Bracket, Entry, Track, surveyed
 from ._calibrate import Calibration
 from ._chain import register_all
 from ._compose import DEFAULT_ORDER
@@ -59,6 +60,7 @@ def process(
     ----------
     folder : path, or list of paths, arrays or Maps
         A folder of FITS, TIFF, raw, PNG or JPEG frames from one camera, or a single photograph.
+        An array is taken as a picture, with its top row first.
     bias, dark, flat : optional
         As for `calibrate`. By default the subfolders ``bias``, ``darks`` and ``flats``, where they exist.
     location : `~astropy.coordinates.EarthLocation` or `tuple`, optional
@@ -104,18 +106,9 @@ def process(
         sources = _prepare_output(Path(output), overwrite, sources)
     masters = {"bias": bias, "dark": dark, "flat": flat}
     masters = {name: _subfolder(folder, name) if given is None else given for name, given in masters.items()}
-    calibration = Calibration(**masters)
-
-    def load(source: Any, name: str) -> Shot:
-        shot = read(source, name)
-        return calibration.apply(replace(shot, white=white or shot.white))
-
     with reporting(check.flag("progress", progress)) as reporter:
-        with surveyed(sources, load, reporter.track) as bracket:
-            reference = register_all(bracket)
-            assert reference.limb
-            planes = blend(bracket, reference.limb, DEFAULT_ORDER)
-        del calibration
+        bracket, reference, planes = _composed(sources, masters, white, reporter.track)
+        assert reference.limb
         bracket.warn_of_problems()
         if not reference.settings.linear:
             warn_not_photometric(str(folder) if is_path(folder) else "folder")
@@ -136,6 +129,22 @@ def process(
                 limb = replace(reference.limb, center=(moon.real, moon.imag))
                 _write(Path(output), overwrite, composite, planes, limb, rows)
     return composite
+
+
+def _composed(
+    sources: list[Any], masters: dict[str, Any], white: float | None, track: Track
+) -> tuple[Bracket, Entry, Plane]:
+    with tempfile.TemporaryDirectory(prefix="sunkit_enhance-") as scratch:
+        calibration = Calibration(**masters, scratch=Path(scratch))
+
+        def load(source: Any, name: str) -> Shot:
+            shot = read(source, name)
+            return calibration.apply(replace(shot, white=white or shot.white))
+
+        with surveyed(sources, load, track) as bracket:
+            reference = register_all(bracket)
+            assert reference.limb
+            return bracket, reference, blend(bracket, reference.limb, DEFAULT_ORDER)
 
 
 def _subfolder(folder: Any, name: str) -> Path | None:
@@ -206,9 +215,11 @@ def _write(
 ) -> None:
     linear, colours, tiff, png, table = (output / name for name in OUTPUTS)
     write_result(composite, linear, overwrite=overwrite)
-    with atomic_path(table, overwrite=overwrite) as partial:
-        with partial.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
-            csv.writer(file).writerows([COLUMNS, *rows])
+    with (
+        atomic_path(table, overwrite=overwrite) as partial,
+        partial.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file,
+    ):
+        csv.writer(file).writerows([COLUMNS, *rows])
     if len(planes) == 3:
         write_result(as_image(planes)[::-1], colours, overwrite=overwrite)
     # A grey composite shares its memory with the Map.

@@ -38,7 +38,7 @@ class Registration:
     _shape: tuple[int, int] = field(repr=False)
 
     def apply(self, image: Any) -> Plane:
-        """Resample ``image`` (an array, a Map or a path) on to the reference's pixels. What it does not cover is NaN."""
+        """Resample ``image`` (an array, a Map or a path) on to the reference's pixels, with NaN where it ends."""
         shot = read_upright(image, "image")
         _check_shapes(self._shape, shot.shape)
         middle = _middle(self._shape)
@@ -114,11 +114,15 @@ def match(reference: Subject, image: Subject, same_scale: float) -> tuple[Double
     # Glare shrinks the Moon by a few times the blur.
     slack = 4 * max(reference.limb.blur, image.limb.blur) / reference.limb.radius if blurred else 0
     pose = Pose(*image.limb.center, 0, 1 if abs(ratio - 1) < slack else ratio)
-    pose, confidence, gain = _search(reference, image, pose)
+    pose, confidence, coarse = _search(reference, image, pose)
     if confidence > 0:
-        if blurred:
-            ratio = _ratio_at_equal_glare(reference, image, gain) or 1
-        error = 3e-4 + (0.1 if blurred else 0.03) / reference.limb.radius
+        # In a steep corona the gain depends on the scale, so the two are found in turn.
+        for _ in range(3 * blurred):
+            ratio = _ratio_at_equal_glare(reference, image, coarse.gain(pose)) or 1
+            pose, change = replace(pose, scale=ratio), ratio - pose.scale
+            if abs(change) < 2e-3:
+                break
+        error = 3e-4 + 0.02 / reference.limb.radius
         if abs(ratio - 1) < same_scale:
             ratio, error = 1, 0
         wanted = min(_MOST_ANGLES, 9 * reference.limb.radius / reference.factor)
@@ -133,10 +137,10 @@ def match(reference: Subject, image: Subject, same_scale: float) -> tuple[Double
     return pose.matrix @ np.linalg.inv(centred_on(reference.limb.center)), confidence
 
 
-def _search(reference: Subject, image: Subject, start: Pose) -> tuple[Pose, float, float]:
-    """A pose good to a pixel or so, its confidence, and the image's gain over the reference."""
-    best = (start, 0.0, 1.0)
+def _search(reference: Subject, image: Subject, start: Pose) -> tuple[Pose, float, Correlator]:
+    """A pose good to a pixel or so, its confidence, and what measured them."""
     upright = Correlator(reference, image, start, _COARSE_ANGLES, 2)
+    best = (start, 0.0, upright)
     if upright.is_empty:
         return best
     # A Moon far off the Sun's centre can blur the rotation's peak away, so no rotation is the second guess.
@@ -151,7 +155,7 @@ def _search(reference: Subject, image: Subject, start: Pose) -> tuple[Pose, floa
             continue
         pose = correlator.climbed(correlator.turned(pose), start.scale, 0, 5)
         if (confidence := correlator.confidence(pose)) > best[1]:
-            best = (pose, confidence, correlator.gain(pose))
+            best = (pose, confidence, correlator)
         if confidence > 0.6:
             break
     return best

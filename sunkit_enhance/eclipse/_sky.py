@@ -71,7 +71,7 @@ def find_pointing(
     sharp = [entry for entry in entries if entry.limb and not entry.limb.saturated] or [reference]
     sharp = [entry for entry in sharp if entry.settings.time] or sharp
     points = np.array([layout.point(entry.moon_on_reference()) for entry in sharp])
-    north_source = "given" if north is not None else "the frames' WCS"
+    north_source = "given" if north is not None else "from the frames' WCS"
     north = reference.settings.north if north is None else north
     if location is None and (place := next((entry.settings.place for entry in entries if entry.settings.place), None)):
         location = check_location(place)
@@ -121,7 +121,9 @@ def _with_ephemeris(pointing: Pointing, points: Points, radius: float, seen: Vie
     pointing = replace(pointing, radius=float(seen.sun_radius.mean()), radius_source="the Moon's, and the ephemeris")
     if not is_total or sun.north is None:
         return replace(pointing, sun=replace(pointing.sun, radius=sun.radius))
-    return replace(pointing, sun=sun, center_source="the Moon's, and the ephemeris", north_source="the Moon's track")
+    return replace(
+        pointing, sun=sun, center_source="the Moon's, and the ephemeris", north_source="from the Moon's track"
+    )
 
 
 def header(pointing: Pointing, moon: complex, occulter: float) -> dict[str, Any]:
