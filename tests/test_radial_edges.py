@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scenes import any_warnings, corona_map
 
-from sunkit_enhance import Geometry, achf, fnrgf, load, nrgf, rhef, tangential
+from sunkit_enhance import Geometry, achf, fnrgf, load, nrgf, provenance, rhef, tangential
 
 FILTERS = {
     "nrgf": nrgf,
@@ -75,6 +75,12 @@ def test_real_files(name, observations):
         result = function(smap)
         assert_array_equal(np.isfinite(result.data), ~result.mask)
         assert 0.8 < np.nanstd(result.data) < 1.2
+
+
+def test_segments_suit_an_occulter_off_the_suns_centre(observations):
+    with any_warnings():
+        smap = load(observations / "cor1.fts")
+    assert provenance(fnrgf(smap, method="thesis"))[0].parameters["segments"] > 100
 
 
 @pytest.mark.parametrize("function", [FILTERS[name] for name in FILTERS if name != "rhef"])

@@ -61,7 +61,9 @@ def test_frames_are_compared_on_the_sky():
     r, angle = reference.polar((100, 120), center)
     turn = angle + np.pi / 2  # the simulation counts from the x axis
     expected = 0.2 * (1 + 0.3 * np.cos(2 * turn) + 0.15 * np.sin(11 * turn + r / 20))
-    assert np.nanmax(np.abs(results[2].data - expected)) < 0.03
+    error = np.abs(results[2].data - expected)
+    assert np.nanmax(error[r > 21.5]) < 0.01
+    assert np.nanmax(error) < 0.1  # at the steep limb the minimum is extrapolated by up to a pixel
     assert_array_equal(np.isfinite(results[2].data), ~results[2].mask)
 
 

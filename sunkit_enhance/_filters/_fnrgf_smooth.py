@@ -87,7 +87,7 @@ def _window(order: int) -> tuple[float, ...]:
 def _find_outliers(grid: PolarGrid, data: Plane, finest: int, smooth: float) -> tuple[Plane, Plane]:
     """A rough surface that outliers do not move, and the distance from it beyond which a pixel is clipped."""
     blur = RingBlur(grid, parzen(finest // 2))
-    along, across = max(grid.columns // 48, 1), max(grid.rings.count // 24, 6)
+    along, across = max(grid.columns // 48, 2), max(grid.rings.count // 24, 6)
     counts, total, _, _ = grid.residual_sums(data, 0, _UNCLIPPED)
     held, share = np.minimum(counts, 1), 1 / np.where(counts > 0, counts, np.float32(np.nan))
     rough = blur.surface(sparse_median(total * share, along, 1), held, smooth, sloped=True)

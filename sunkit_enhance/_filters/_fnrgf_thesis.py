@@ -52,7 +52,8 @@ def normalise_by_segments(
 ) -> Outcome:
     rings = rings_of(frame)
     if segments is None:
-        fitting = round(2 * np.pi * (rings.first + 1) / _PIXELS_A_SEGMENT)
+        innermost = np.clip(max(frame.field.inner, 1) * rings.scale, rings.first + 1, rings.first + rings.count)
+        fitting = round(2 * np.pi * innermost / _PIXELS_A_SEGMENT)
         segments = max(min(fitting, _MOST_SEGMENTS), 2 * (order or 0) + 1)
     if order is None:
         order = min(_SAFE_ORDER, (segments - 1) // 2)

@@ -41,7 +41,7 @@ class Minimum:
         return frame.data
 
     def seen_from(self, frame: Frame) -> Plane:
-        return _resampled(self.data, self.geometry, frame.geometry, frame.data.shape)
+        return _resampled(self.data, self.geometry, frame.geometry, frame.data.shape, 0.01)
 
     @cached_property
     def profile(self) -> tuple[Values, Values]:
@@ -61,12 +61,17 @@ def lower_minimum(minimum: Minimum | None, frame: Frame) -> Minimum:
     if minimum is None:
         typical = float(np.nanmean(np.abs(frame.data), dtype=float))
         return Minimum(frame.data, frame.geometry, rings_of(frame), frame.scale, frame.source.exposure, typical)
-    data = _resampled(minimum.in_own_units(frame), frame.geometry, minimum.geometry, minimum.data.shape)
+    # Strictly inside, or the rim would take its minimum from the few frames that happen to touch it.
+    data = _resampled(minimum.in_own_units(frame), frame.geometry, minimum.geometry, minimum.data.shape, 0.99)
     return replace(minimum, data=np.fmin(minimum.data, data, out=data))
 
 
-def _resampled(data: Plane, source: Geometry, target: Geometry, shape: tuple[int, ...]) -> Plane:
-    """``data``, whose geometry is ``source``, on the pixels of a frame with the geometry ``target``."""
+def _resampled(data: Plane, source: Geometry, target: Geometry, shape: tuple[int, ...], least: float) -> Plane:
+    """
+    ``data``, whose geometry is ``source``, on the pixels of a frame with the geometry ``target``.
+
+    A pixel is NaN unless valid ones have the share ``least`` of its weight.
+    """
     nodes = [np.linspace(0, max(size - 1, 1), _NODES) for size in shape]
     own = places = np.array(np.meshgrid(*nodes, indexing="ij"))
     if source != target and source._sky and target._sky:
@@ -78,12 +83,12 @@ def _resampled(data: Plane, source: Geometry, target: Geometry, shape: tuple[int
 
     splines = [RectBivariateSpline(*nodes, np.nan_to_num(axis, nan=-1e6)) for axis in places]
     valid, filled, out = ~np.isnan(data), data.copy(), np.empty(shape, np.float32)
-    fill_holes(filled)  # so that any pixel that touches a valid one gets a value
+    fill_holes(filled)
 
     def sample(rows: slice) -> None:
         at = [spline(np.arange(shape[0])[rows], np.arange(shape[1])) for spline in splines]
         ndimage.map_coordinates(filled, at, out[rows], order=1, mode="nearest")
-        out[rows][ndimage.map_coordinates(valid, at, np.float32, order=1, mode="grid-constant") < 0.01] = np.nan
+        out[rows][ndimage.map_coordinates(valid, at, np.float32, order=1, mode="grid-constant") < least] = np.nan
 
     map_rows(sample, shape)
     return out

@@ -58,10 +58,11 @@ def mix_with_input(
         values = frame.disk.data[rim & ~np.isnan(frame.disk.data)]
         if values.size:
             # The corona takes the grey of the disk's rim, within what leaves it some contrast.
-            grey = float(np.clip(np.median(stretch_values(values, stretch, gamma, limits)), 0.15, 0.6))
+            grey = float(np.clip(np.median(stretch_values(values, stretch, gamma, limits)), 0.15, 0.85))
+    contrast = min(grey, 1.2 - grey) / _BLACK  # less for a bright grey, or half the corona would be white
 
     def rescale(rows: slice) -> None:
-        np.clip((result[rows] + _BLACK) * (grey / _BLACK), 0, 1, out=result[rows])
+        np.clip(result[rows] * contrast + grey, 0, 1, out=result[rows])
 
     map_rows(rescale, result.shape)
     if blend:

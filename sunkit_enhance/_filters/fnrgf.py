@@ -91,7 +91,7 @@ def fnrgf(
     -----
     The default annulus starts at the limb or the occulter, whichever is higher. The smooth method's result levels
     off from ±4 toward ±10, so that a star does not set its range.
-    With a blend or the original disk the result lies in 0..1, where 0 is three deviations below the mean.
+    With a blend or the original disk the result lies in 0..1, and the corona takes the grey of the disk's rim.
 
     References
     ----------

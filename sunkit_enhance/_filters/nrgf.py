@@ -53,7 +53,7 @@ def nrgf(
     -----
     The default annulus starts at the limb or the occulter, whichever is higher. A ring that the frame or a mask
     cuts is normalised by what is left of it, and a flat ring gives zeros.
-    With a blend or the original disk the result lies in 0..1, where 0 is three deviations below the mean.
+    With a blend or the original disk the result lies in 0..1, and the corona takes the grey of the disk's rim.
 
     References
     ----------
