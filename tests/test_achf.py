@@ -7,7 +7,7 @@ from scenes import corona, corona_map
 
 from sunkit_enhance import Geometry, achf, provenance
 
-PLAIN = {"stretch": "linear", "limits": (0, 1e4)}
+PLAIN = {"method": "thesis", "stretch": "linear", "limits": (0, 1e4)}
 
 
 @pytest.mark.parametrize("center", [(70.37, 61.61), (-500.2, -330.7)])
@@ -41,11 +41,24 @@ def test_default_weights_follow_the_widths():
     assert provenance(achf(corona_map(), sigmas=(3, 40)))[0].parameters["weights"] == (70, 10)
 
 
+def test_smooth_method_draws_no_rim_and_keeps_the_detail():
+    center = (100.37, 99.61)
+    r, angle = reference.polar((200, 200), center)
+    fall = 9000 * np.maximum(r / 50, 1) ** -4 * (0.7 + 0.3 * np.cos(angle))
+    ripple = 100 * np.sin(np.indices(r.shape)[1])
+    shared = PLAIN | {"geometry": Geometry(center, 50, outer=1.9), "blend": 0}
+    smooth = shared | {"method": "smooth"}
+    assert np.nanmax(np.abs(achf(fall, **smooth))) < 0.15 * np.nanmax(achf(fall, **shared))
+    kept, detail = achf(fall + ripple, **smooth) - achf(fall, **smooth), achf(5000 + ripple, **shared)
+    assert np.nanstd(kept - detail) < 0.2 * np.nanstd(detail)
+
+
+@pytest.mark.parametrize("method", ["smooth", "thesis"])
 @pytest.mark.parametrize("changed", [0, 1, 2])
-def test_disk_moon_and_corona_never_mix(changed):
+def test_disk_moon_and_corona_never_mix(changed, method):
     center = (63.5, 55.5)
     part = np.digitize(reference.polar((112, 128), center)[0], [20, 26])
-    shared = {"geometry": Geometry(center, 20, inner=1.3), "annulus": (0, np.inf), **PLAIN}
+    shared = {"geometry": Geometry(center, 20, inner=1.3), "annulus": (0, np.inf), **PLAIN, "method": method}
     before, after = achf(corona(), **shared), achf(np.where(part == changed, 0, corona()), **shared)
     assert_array_equal(after[part != changed], before[part != changed])
     assert_array_equal(after[part == changed], 0)

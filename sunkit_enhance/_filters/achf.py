@@ -8,7 +8,7 @@ import numpy as np
 from sunkit_enhance import _checks as check
 from sunkit_enhance._geometry.geometry import Geometry
 from sunkit_enhance._kernels.circular import add_highpass
-from sunkit_enhance._kernels.compiler import Flags
+from sunkit_enhance._kernels.compiler import Flags, Plane
 from sunkit_enhance._kernels.memory import new_plane
 from sunkit_enhance._kernels.threads import map_rows
 from sunkit_enhance._maps.contract import Image, apply, documented
@@ -16,9 +16,13 @@ from sunkit_enhance._maps.field import Field, from_limb
 from sunkit_enhance._maps.frame import Frame
 from sunkit_enhance._maps.method import Method, Outcome
 
+from ._harmonics import parzen
+from ._polar_fit import RingBlur, covered_arc, grid_for, sparse_median
+from ._radial import Variant, check_variant, rings_of
 from ._stretch import Limits, Stretch, check_blend, find_limits, stretch_in_place
 
 _EXAMPLE = {1: 100, 2: 80, 4: 60, 8: 30, 16: 10}  # σ and gain
+_TREND_ORDER, _TREND_SMOOTH = 24, 2.0  # blurs of 8° and of 2 pixels
 
 
 @documented
@@ -27,6 +31,7 @@ def achf(
     *,
     sigmas: Sequence[check.Length] = (1, 2, 4, 8, 16),
     weights: Sequence[float] | None = None,
+    method: Variant = "smooth",
     blend: float = 0.9,
     stretch: Stretch = "gamma",
     gamma: float = 4,
@@ -54,6 +59,9 @@ def achf(
     weights : sequence of `float`, optional
         The gains β, one for each width. By default 100, 80, 60, 30 and 10 at 1, 2, 4, 8 and 16 pixels,
         interpolated between those widths and constant beyond them.
+    method : ``"smooth"`` or ``"thesis"``
+        The first takes the corona's radial fall out of f before the highpass. The second takes f as it is, which
+        draws a bright rim at the limb or the occulter.
     {blend}
     {stretch}
     {shared}
@@ -79,6 +87,7 @@ def achf(
     parameters = {
         "sigmas": check.several("sigmas", sigmas, check.length),
         "weights": check.optional(check.several, "weights", weights, check.gain),
+        "method": check_variant(method),
         **check_blend(blend, stretch, gamma, limits),
     }
     if weights is not None and len(weights) != len(sigmas):
@@ -86,8 +95,8 @@ def achf(
             f"{check.shown('weights', weights)} has {len(weights)} values, but sigmas has {len(sigmas)}. "
             "Pass one weight for each."
         )
-    method = Method("achf", _sharpen, lengths=("sigmas",), needs_geometry=True, annulus_rule=from_limb)
-    return apply(method, image, parameters, mask, annulus, geometry, channel_axis)
+    how = Method("achf", _sharpen, lengths=("sigmas",), needs_geometry=True, annulus_rule=from_limb)
+    return apply(how, image, parameters, mask, annulus, geometry, channel_axis)
 
 
 def _sharpen(
@@ -95,6 +104,7 @@ def _sharpen(
     *,
     sigmas: tuple[float, ...],
     weights: tuple[float, ...] | None,
+    method: str,
     blend: float,
     stretch: str,
     gamma: float,
@@ -103,18 +113,37 @@ def _sharpen(
     weights = weights or tuple(np.interp(sigmas, list(_EXAMPLE), list(_EXAMPLE.values())).tolist())
     limits = find_limits(frame.data, limits)
     image = stretch_in_place(frame.data, stretch, gamma, limits)
-    result, values, member = (new_plane(image.shape) for _ in range(3))
+    result = new_plane(image.shape)
     map_rows(lambda rows: np.multiply(image[rows], blend, out=result[rows]), image.shape)
-
-    def select(rows: slice) -> None:
-        member[rows] = part[rows]
-        np.fmax(image[rows] * member[rows], 0, out=values[rows])
-
-    for part in _parts(frame):  # noqa: B007
-        map_rows(select, image.shape)
+    for part in _parts(frame):
+        values, member = _values_and_weights(frame, part, detrend=method == "smooth")
         for sigma, weight in zip(sigmas, weights, strict=True):
             add_highpass(values, member, frame.geometry.center, sigma, (1 - blend) * weight, result)
+        del values, member  # before the next part takes as much again
     return Outcome(result, {"weights": weights, "limits": limits})
+
+
+def _values_and_weights(frame: Frame, part: Flags, *, detrend: bool) -> tuple[Plane, Plane]:
+    """Both are zero outside the ``part``."""
+    member, shape = new_plane(part.shape), part.shape
+    map_rows(lambda rows: np.copyto(member[rows], np.where(part[rows], frame.data[rows], np.float32(np.nan))), shape)
+    values = _less_trend(frame, member) if detrend else member.copy()
+
+    def separate(rows: slice) -> None:
+        np.copyto(values[rows], 0, where=~part[rows])
+        member[rows] = part[rows]
+
+    map_rows(separate, shape)
+    return values, member
+
+
+def _less_trend(frame: Frame, image: Plane) -> Plane:
+    """Take out the radial fall, which a blur that is one-sided at the limb would turn into a bright rim."""
+    grid = grid_for(rings_of(frame), frame.angle, covered_arc(frame.angle), 2 * _TREND_ORDER)
+    counts, total, _, _ = grid.residual_sums(image, 0, 1)
+    cells = sparse_median(total / np.where(counts > 0, counts, np.float32(np.nan)), 1, 1)
+    trend = RingBlur(grid, parzen(_TREND_ORDER)).surface(cells, np.minimum(counts, 1), _TREND_SMOOTH, sloped=True)
+    return grid.normalised(image, trend, 1)
 
 
 def _parts(frame: Frame) -> Iterator[Flags]:

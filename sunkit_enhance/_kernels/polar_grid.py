@@ -29,7 +29,7 @@ class PolarGrid:
     def shape(self) -> tuple[int, int]:
         return self.rings.count, self.columns
 
-    def _arguments(self, data: Plane, level: Plane, scale: Plane) -> tuple[Any, ...]:
+    def _arguments(self, data: Plane, level: Any, scale: Any) -> tuple[Any, ...]:
         # A spare row and column let every cell interpolate toward the next.
         surfaces = np.empty((self.rings.count + 1, self.columns + 1, 2), np.float32)
         surfaces[:-1, :-1, 0], surfaces[:-1, :-1, 1] = level, scale
@@ -47,7 +47,7 @@ class PolarGrid:
         total[:, 0] += total[:, -1]
         return np.ascontiguousarray(np.moveaxis(total[:, :-1], -1, 0))
 
-    def normalised(self, data: Plane, level: Plane, deviation: Plane) -> Plane:
+    def normalised(self, data: Plane, level: Plane, deviation: Any) -> Plane:
         """(``data − level``) / ``deviation``, levelling off from ±4 toward ±10, where a star would reach 1000."""
         out = new_plane(data.shape)
         run_bands(_normalise, len(data), 64, *self._arguments(data, level, deviation), out)
