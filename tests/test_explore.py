@@ -20,6 +20,9 @@ from sunkit_enhance._viz.calls import arguments_text, parse_arguments
 from sunkit_enhance._viz.compare import single_frame_filters
 from sunkit_enhance._viz.offers import defaults_of, offers_of
 
+# Parameters that a filter accepts only together with another.
+NEEDS = {"segments": {"method": "thesis"}, "block": {"adaptive": True}, "regularization": {"psf": 1}}
+
 
 @pytest.fixture(autouse=True)
 def _small_window():
@@ -120,9 +123,8 @@ def test_each_filter_accepts_what_is_offered(name):
     assert any(offer.ordered for offer in offers)
     for offer in offers:
         assert defaults_of(name)[offer.name] in offer.values
-        needs = {"segments": {"method": "thesis"}, "per_channel": None}.get(offer.name, {})
-        for value in offer.values if needs is not None else ():
-            as_chain(name, needs | {offer.name: value})  # checks the parameters
+        for value in offer.values if offer.name != "per_channel" else ():  # which needs a colour image
+            as_chain(name, NEEDS.get(offer.name, {}) | {offer.name: value})  # checks the parameters
 
 
 def test_typed_parameters_and_mistakes(image):

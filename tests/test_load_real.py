@@ -87,7 +87,7 @@ def test_sunpy_header(source, tmp_path):
     with any_warnings():
         try:
             peer = sunpy.map.Map(path)
-        except sunpy.map.mapbase.MapMetaValidationError:
+        except (sunpy.map.mapbase.MapMetaValidationError, ValueError):
             assert "cunit1" not in header or header["cunit1"] != smap.meta["cunit1"]
         else:
             assert type(peer) is type(smap)

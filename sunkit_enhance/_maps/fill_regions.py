@@ -19,7 +19,7 @@ _PROBE = 3  # pixels looked at beyond the end of a row's zeros
 _SQUARE = np.ones((3, 3), bool)
 
 
-def _is_fill(size: Any, zeros_beside: Any, pixels_beside: Any, highest_rate: float = 0.5) -> Any:
+def _is_fill(size: Any, zeros_beside: Any, pixels_beside: Any, highest_rate: Any) -> Any:
     rate = (zeros_beside + 1) / (pixels_beside + 2)
     return (rate < highest_rate) & (-size * np.log(rate) > _EVIDENCE)
 
@@ -50,19 +50,26 @@ def _filled_runs(data: NDArray[Any], runs: NDArray[np.int32]) -> NDArray[np.int3
     """Judge each stretch of rows that start with zeros, together with the row above and below it."""
     columns = runs[:, None] + 1 + np.arange(_PROBE)
     inside = columns < data.shape[1]
-    zeros = (data[np.arange(len(runs))[:, None], np.where(inside, columns, 0)] == 0) & inside
+    zeros = ((data[np.arange(len(runs))[:, None], np.where(inside, columns, 0)] == 0) & inside).sum(axis=1)
+    probed = inside.sum(axis=1)
+    is_empty = runs == data.shape[1]
+    for row in np.flatnonzero(ndimage.binary_dilation(is_empty) & ~is_empty):  # all of it borders on the zeros
+        content = np.trim_zeros(data[row])
+        zeros[row], probed[row] = (content == 0).sum(), len(content)
     stretches, _ = ndimage.label(runs > 0)
     widened = np.where(runs > 0, stretches, ndimage.maximum_filter1d(stretches, 3))
-    size, zeros_beside, pixels_beside = (
-        np.bincount(widened, each) for each in (runs, zeros.sum(axis=1), inside.sum(axis=1))
-    )
+    size, zeros_beside, pixels_beside = (np.bincount(widened, each) for each in (runs, zeros, probed))
     # The edge of a frame is straight or gently curved. Where photons run out, it is ragged.
-    is_edge = (runs > 0) & (runs < data.shape[1])
+    is_edge = (runs > 0) & ~is_empty
     steps = np.diff(np.pad(runs, 1, mode="edge"))
     is_along_row = np.maximum(np.abs(steps[1:]), np.abs(steps[:-1])) > 32
     is_ragged = is_edge & (np.abs(np.diff(steps)) > 1) & ~is_along_row
     is_smooth = np.bincount(widened, is_ragged) <= 0.3 * np.bincount(widened, is_edge)
-    return runs * (_is_fill(size, zeros_beside, pixels_beside) & is_smooth)[stretches]
+    # A vignetted corner is smooth too, but most of its rows go on with a single count.
+    first = np.abs(data[np.arange(len(runs)), np.minimum(runs, data.shape[1] - 1)].astype(np.float64))
+    is_least = is_edge & (first == np.fmin.reduce(first[is_edge], initial=np.inf))
+    is_faint = np.bincount(widened, is_least) > 0.4 * np.bincount(widened, is_edge)
+    return runs * (_is_fill(size, zeros_beside, pixels_beside, np.where(is_faint, 0.05, 0.5)) & is_smooth)[stretches]
 
 
 def zero_blocks(data: NDArray[Any]) -> Flags | None:

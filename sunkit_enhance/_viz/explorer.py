@@ -47,10 +47,10 @@ class Explorer:
         self._lay_out_widgets()
         self._controls: dict[str, Control] = {}
         self._make_controls()
-        self._show(trial.call)
         # Matplotlib holds methods weakly but functions strongly, so these keep the widgets alive with the window.
         self.figure.canvas.mpl_connect("button_release_event", lambda _: self._end_drag())
         self.figure.canvas.mpl_connect("draw_event", lambda _: setattr(self, "_is_drawn", True))
+        self._show(trial.call)
 
     @property
     def result(self) -> Any:

@@ -20,6 +20,7 @@ _RANGES: dict[str, list[Any]] = {
     "gamma": [step / 10 for step in range(10, 81)],
     "order": list(range(41)),
     "p": _SHARE,
+    "psf": [step / 10 for step in range(3, 41)],
     "segments": list(range(10, 370, 10)),
     "size": list(range(9, 259, 8)),
     "smooth": list(range(1, 41)),
