@@ -15,7 +15,7 @@ from sunkit_enhance._kernels.resample import polar_means, warp
 from sunkit_enhance.eclipse._ephemeris import view
 from sunkit_enhance.eclipse._moon import Moon
 
-SCENE = Eclipse((640, 720), 80)
+SCENE = Eclipse((640, 720), 100)  # the size for which the docs state the accuracy
 SMALL = Eclipse((300, 320), 45)
 LUXOR = EarthLocation.from_geodetic(32.64, 25.69)
 TIMES = Time("2027-08-02 10:03:00") + [0, 60, 120] * u.s

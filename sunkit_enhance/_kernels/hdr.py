@@ -24,7 +24,7 @@ def add_exposure(
     mean: Plane,
     weights: Plane,
     planes: Plane,
-    table: Plane,
+    table: NDArray[np.float64],
     center: tuple[float, float],
     moon: tuple[float, float, float, float],
     white: float,

@@ -145,4 +145,4 @@ def _fourier_fit(values: Doubles, weights: Doubles, order: int) -> Doubles:
         series = np.linalg.solve(harmonics.T * trusted @ harmonics + ridge, harmonics.T * trusted @ values)
         misfit = abs(values - harmonics @ series)
         trusted = weights / (1 + (misfit / (5 * np.median(misfit[weights > 0]) + 1e-150)).clip(max=1e6) ** 2)
-    return series
+    return series.astype(float)

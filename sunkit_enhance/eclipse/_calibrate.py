@@ -194,7 +194,7 @@ def _sample(planes: Plane) -> Plane:
 def _neighbours(plane: Plane, suspects: NDArray[np.bool_]) -> tuple[tuple[Any, Any], Plane]:
     """The suspects' places, and the eight pixels round each, lowest first."""
     y, x = np.nonzero(suspects)
-    padded = np.pad(plane, 1, mode="reflect")
+    padded = np.pad(plane, 1, mode="edge")
     around = [padded[y + j, x + i] for j in range(3) for i in range(3) if (j, i) != (1, 1)]
     return (y, x), np.sort(around, axis=0)
 

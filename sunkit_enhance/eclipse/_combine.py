@@ -86,7 +86,7 @@ def master(shots: Iterable[tuple[str, Shot]], method: str = "kappa-sigma", kappa
             block = np.empty((count, min(step, out.size - start)), np.float32)
             for index, row in enumerate(block):
                 stack.seek(4 * (index * out.size + start))
-                stack.readinto(row)
+                stack.readinto(row.data)
             out[start : start + step] = _reduce(block, method, kappa)
     return replace(first, planes=out.reshape(first.planes.shape))
 

@@ -210,8 +210,10 @@ def _coloured(tone: Plane, planes: Plane, knee: float, rings: _Rings) -> Plane:
 
     def paint(rows: slice) -> None:
         channels = (np.maximum(planes[:, rows], 0) + grey) / np.array([tint(rows) for tint in tints])
-        colours = np.maximum(tone[rows], 0) * np.sqrt(channels / channels.mean(axis=0))
-        colours = np.where(colours > 0.8, 0.8 + 0.2 * np.tanh((colours - 0.8) * 5), colours)
+        shares, level = (channels / channels.mean(axis=0)) ** np.float32(0.7), np.maximum(tone[rows], 0)
+        level = np.where(level > 0.8, 0.8 + 0.2 * np.tanh((level - 0.8) * 5), level)
+        # A prominence is dimmed rather than bleached.
+        colours = shares * np.minimum(level, 1 / shares.max(axis=0))
         lit = np.clip((rings.distance[rows] - moon.radius) / (2 * moon.blur + 1) + 0.5, 0, 1)
         for channel, sky in enumerate(night):
             picture[rows, :, channel] = (sky + (1 - sky) * colours[channel % len(planes)]) * lit

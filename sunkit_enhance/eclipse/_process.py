@@ -118,7 +118,7 @@ def process(
         moon = layout.point(reference.limb.center)
         meta = header(pointing, moon, reference.limb.radius + 2 * reference.limb.blur)
         rows = [_row(entry, reference) for entry in bracket.entries]
-        parameters = {name: _described(given) for name, given in {"folder": folder, **masters}.items()}
+        parameters: dict[str, Any] = {name: _described(given) for name, given in {"folder": folder, **masters}.items()}
         parameters |= {"north": angle, "saturation": white}
         parameters["location"] = None if site is None else (meta["sitelat"], meta["sitelong"], meta["siteelev"])
         results = {"moon_center": (moon.real, moon.imag), "moon_radius": reference.limb.radius}

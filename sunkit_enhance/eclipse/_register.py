@@ -20,7 +20,7 @@ from ._subject import Subject, centred_on, make_subject
 LEAST_CONFIDENCE = 0.3
 _COARSE_ANGLES = 384
 _MOST_ANGLES = 2048
-_SAME_SCALE = 1e-3  # the Moon's radius cannot tell a smaller change from none
+_SAME_SCALE = 1.5e-3  # exposure alone changes the Moon's radius this much in a camera's JPEG files
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,8 @@ class Registration:
         shot = read_upright(image, "image")
         _check_shapes(self._shape, shot.shape)
         middle = _middle(self._shape)
-        pose = Pose(*np.add(middle, self.shift), self.rotation.to_value(u.rad), self.scale)
+        x, y = np.add(middle, self.shift)
+        pose = Pose(x, y, self.rotation.to_value(u.rad), self.scale)
         moved = warp(shot.planes, pose.matrix @ np.linalg.inv(centred_on(middle)))
         # Cubic convolution overshoots beside a saturated patch.
         return as_image(np.minimum(moved, np.float32(shot.white), out=moved))
@@ -65,7 +66,7 @@ def register(reference: Any, image: Any) -> Registration:
     -------
     ``Registration``
         ``shift`` is the (dx, dy), in pixels, by which ``image`` is displaced. ``rotation`` is an angle from the x axis
-        toward the y axis. It and ``scale`` are about the frame's middle; a scale within 0.1 % of 1 is taken as 1.
+        toward the y axis. It and ``scale`` are about the frame's middle; a scale within 0.15 % of 1 is taken as 1.
         ``confidence`` runs from 0, for a match that chance could give, to 1: distrust the result below 0.3.
         ``apply(image)`` gives ``image`` on the reference's pixels, as a float32 array.
 

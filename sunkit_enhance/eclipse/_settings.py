@@ -58,7 +58,7 @@ def _from_exif(exif: Image.Exif) -> Settings:
             time += timedelta(seconds=float(f"0.{digits}"))
         with suppress(ValueError):
             time = time.replace(tzinfo=datetime.strptime(str(tags.get(_TAG.OffsetTimeOriginal)), "%z").tzinfo)
-    orientation = tags.get(_TAG.Orientation)
+    orientation = tags.get(_TAG.Orientation, 1)
     return Settings(
         exposure=positive(tags.get(_TAG.ExposureTime)),
         iso=positive(tags.get(_TAG.ISOSpeedRatings)),

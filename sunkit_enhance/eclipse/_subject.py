@@ -48,7 +48,7 @@ class Subject:
             return None
         x, y = np.subtract(self.limb.center, self.rim_corner)
         limb = trace_limb(np.minimum(self.rim, np.float32(level)), (x, y), self.limb.radius, 0, 2 * self.limb.blur)
-        return limb and limb.radius
+        return limb.radius if limb else None
 
 
 def centred_on(center: Pair) -> Doubles:
@@ -61,7 +61,7 @@ def make_subject(shot: Shot, radius: float | None = None) -> Subject | None:
     if limb := find_limb(plane, dimmest_white(shot)):
         return subject_about(shot, limb, plane)
     guess = None if radius is None else _middle_of_glare(shot, radius)
-    return guess and subject_about(shot, guess)
+    return subject_about(shot, guess) if guess else None
 
 
 def subject_about(shot: Shot, limb: Limb, found_in: Plane | None = None) -> Subject:
