@@ -118,7 +118,7 @@ def main() -> None:
     print_table(
         "process, from DNG files to the written pictures",
         {"frames": 7, "megapixels": 11, "used": 5, "seconds": 8, "peak GB": 8, "target": 10},
-        bracket_rows((600, 900), (3, 6)) if arguments.quick else bracket_rows((4000, 6000), (6, 30)),
+        bracket_rows((600, 900), (3, 6)) if arguments.quick else bracket_rows((4000, 6000), (5, 30)),
     )
 
 

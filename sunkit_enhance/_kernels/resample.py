@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .compiler import Plane, f32, inline, kernel
+from .memory import new_plane
 from .threads import run_bands
 
 Doubles = NDArray[np.float64]
@@ -14,7 +15,7 @@ _BAND = 32
 
 def warp(planes: Plane, matrix: Doubles) -> Plane:
     """Give pixel (x, y) of each plane its value at ``matrix @ (x, y, 1)``, by cubic convolution. Outside is NaN."""
-    out = np.empty_like(planes)
+    out = new_plane(planes.shape)
     run_bands(_warp, planes.shape[1], _BAND, planes, np.ascontiguousarray(matrix[:2], float), out)
     return out
 
@@ -33,7 +34,7 @@ def polar_means(plane: Plane, matrix: Doubles, edges: Doubles, count: int) -> Pl
 def demosaic(mosaic: Plane, pattern: NDArray[np.intp]) -> Plane:
     """Red, green and blue planes by bilinear interpolation. ``pattern`` is the tile of colours 0, 1 and 2."""
     height, width = mosaic.shape
-    out = np.empty((3, height, width), np.float32)
+    out = new_plane((3, height, width))
     colours = np.tile(pattern, (1, width // pattern.shape[1] + 1))[:, :width].astype(np.uint8)
     run_bands(_demosaic, height, _BAND, mosaic, np.ascontiguousarray(colours), out)
     return out

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sunkit_enhance._kernels.compiler import Plane
+from sunkit_enhance._kernels.memory import new_plane
 from sunkit_enhance._kernels.statistics import sparse_step
 from sunkit_enhance._kernels.threads import map_rows
 
@@ -60,7 +61,7 @@ def as_image(planes: Plane) -> Plane:
 def brightness(planes: Plane) -> Plane:
     if len(planes) == 1:
         return planes[0]
-    mean = np.empty(planes.shape[1:], np.float32)
+    mean = new_plane(planes.shape[1:])
     map_rows(lambda rows: np.mean(planes[:, rows], axis=0, out=mean[rows]), mean.shape)
     return mean
 
