@@ -139,6 +139,11 @@ def test_background_is_a_local_quantile(quantile):
         assert np.mean(result[(r >= 40) & (angle // (np.pi / 2) == quadrant)] < 0) == pytest.approx(quantile, abs=0.02)
 
 
+@pytest.mark.parametrize("value", [0.1, 7.3, -999.99, 65535.0])
+def test_rounding_is_not_taken_for_structure(value):
+    assert np.nanmax(np.abs(fnrgf(np.full((300, 280), value), geometry=SUN))) == 0
+
+
 def test_noise_holds_the_faint_field_down():
     image = np.random.default_rng(0).normal(100, 2, (180, 190))
     for noise in (5, NoiseModel(0.25, 0), np.full(image.shape, 5.0)):

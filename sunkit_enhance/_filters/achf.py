@@ -32,7 +32,7 @@ def achf(
     sigmas: Sequence[check.Length] = (1, 2, 4, 8, 16),
     weights: Sequence[float] | None = None,
     method: Variant = "smooth",
-    blend: float = 0.9,
+    blend: float = 0.8,
     stretch: Stretch = "gamma",
     gamma: float = 4,
     limits: Limits | None = None,

@@ -13,6 +13,7 @@ from .threads import run_bands
 
 _TURN = 2 * np.pi
 _KNEE, _HEADROOM = f32(4), f32(6)
+_ROUNDING = f32(4e-7)  # of a surface: a flat region must come out flat, not as its last bits
 
 
 @dataclass(frozen=True)
@@ -145,7 +146,9 @@ def _normalise(
         row, scores = data[y], out[y]
         _, level, deviation = _look_up(row, radius[y], scale, first, angle[y], origin, per_radian, surfaces)
         for x in range(len(row)):
-            score = (row[x] - level[x]) / (deviation[x] if deviation[x] > f32(1e-18) else f32(1e-18))
+            excess = row[x] - level[x]
+            excess = f32(0) if abs(excess) < _ROUNDING * abs(level[x]) else excess
+            score = excess / (deviation[x] if deviation[x] > f32(1e-18) else f32(1e-18))
             over = abs(score) - _KNEE
             scores[x] = np.copysign(_KNEE + over / (f32(1) + over / _HEADROOM), score) if over > 0 else score
 
