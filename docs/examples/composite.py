@@ -20,8 +20,8 @@ sunkit_enhance.composite([aia_map, lasco_map], size=1024).plot()
 
 # %%
 # Three Maps of one field become red, green and blue, as in ``composite([aia_211, aia_193, aia_171])``.
-# The package holds only one wavelength, so here the channels are three filters' results: red shows what is bright,
-# and blue what is finely structured.
+# The package holds only one wavelength, so here the channels are three filters' results: yellow shows what is
+# bright, and blue what is finely structured.
 
 channels = [
     sunkit_enhance.unsharp(aia_map, gamma=3),

@@ -103,7 +103,9 @@ class Unit:
             raise cut_short(f"its header promises {tiles} tiles, and {self._count('naxis2')} follow")
         primary = fits.PrimaryHDU().header.tostring().encode()
         alone = io.BytesIO(b"".join([primary, self.text, self._bytes(), bytes(-self.byte_count % _BLOCK)]))
-        with ignoring(Warning), fits.open(alone, do_not_scale_image_data=True, ignore_blank=True) as units:
+        with ignoring(Warning):  # only for the headers: other threads wait meanwhile
+            units = fits.open(alone, do_not_scale_image_data=True, ignore_blank=True, lazy_load_hdus=False)
+        with units:
             data = np.asarray(units[1].data)
         return data.astype(data.dtype.newbyteorder("="), copy=False)
 
