@@ -27,8 +27,9 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a helper that only kernels call. LLVM inlines it, so that their loops can vectorise."""
-    never_called_from_python = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # which saves compiling
-    return numba.njit(forceinline=True, **(_OPTIONS | never_called_from_python))(function)
+    # No wrapper for Python is made, which saves compiling.
+    no_wrappers: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(forceinline=True, **(_OPTIONS | no_wrappers))(function)
 
 
 class _CompileNotice(event.Listener):
