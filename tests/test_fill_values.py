@@ -7,6 +7,7 @@ import sunpy.map
 from files import CLEAN
 from hypothesis import given
 from hypothesis import strategies as st
+from scenes import corona, corona_map
 from scipy import ndimage
 
 import sunkit_enhance
@@ -15,7 +16,7 @@ from sunkit_enhance._maps.fill_values import fill_values, filled_regions
 
 
 def found(data, meta=None):
-    regions = filled_regions(data, meta or {})
+    regions = filled_regions(data, meta or {}, ~np.isfinite(data))
     return np.zeros(data.shape, bool) if regions is None else regions
 
 
@@ -134,3 +135,17 @@ def test_any_shape_and_type(shape, dtype, meta, rows):
     regions = found(data, meta)
     assert regions.shape == shape
     assert not regions[rows + 1 :].any()
+
+
+@pytest.mark.parametrize("keywords", [{}, {"instrume": "LASCO", "detector": "C2"}, {"hv_jp2": True}], ids=str)
+def test_what_invalid_pixels_hold_does_not_decide_what_is_fill(keywords):
+    data = corona((256, 256)) + 500
+    data[30:36, 30:36] = data[200:230, 100:130] = data[60, 199] = 0
+    mask = np.zeros(data.shape, bool)
+    mask[20:100, 200:] = True
+    results = []
+    for garbage in (0, -7, 1e9):
+        smap = corona_map(data.shape, **keywords)
+        smap.data[:] = np.where(mask | (sunkit_enhance.radial_coordinates(smap)[0].value < 1.5), garbage, data)
+        results.append(sunkit_enhance.wow(smap, mask=mask, annulus=(2, None)).data)
+    np.testing.assert_array_equal(results[1:], [results[0]] * 2)

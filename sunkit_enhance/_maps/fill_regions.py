@@ -114,11 +114,10 @@ def zero_blocks(data: NDArray[Any]) -> Flags | None:
     return _within(is_zero, ndimage.binary_dilation(kept, _SQUARE), side) if is_fill.any() else None
 
 
-def dark_surround(data: NDArray[Any], black: float, *, also_inside: bool) -> Flags | None:
+def dark_surround(is_dark: Flags, *, also_inside: bool) -> Flags | None:
     """The black round a Helioviewer picture, with the ripples and specks that compression leaves in it."""
-    side = _cell_side(data.shape, 256, 8)
-    is_dark = data <= black
-    areas = np.outer(*(np.minimum(np.arange(length, 0, -side), side) for length in data.shape))
+    side = _cell_side(is_dark.shape, 256, 8)
+    areas = np.outer(*(np.minimum(np.arange(length, 0, -side), side) for length in is_dark.shape))
     dark = _count_in_cells(is_dark, side) >= 0.9 * areas
     patches, count = ndimage.label(dark)
     is_fill = np.bincount(patches.ravel(), minlength=count + 1) >= 16

@@ -10,6 +10,7 @@ from sunkit_enhance._geometry.occulters import find_coronagraph
 from sunkit_enhance._header import Header, header_number, instrument_label, is_helioviewer
 from sunkit_enhance._kernels.compiler import Flags
 from sunkit_enhance._kernels.statistics import sparse_step
+from sunkit_enhance._kernels.threads import map_rows
 
 from .fill_regions import dark_surround, zero_blocks, zero_surround
 
@@ -45,29 +46,34 @@ def fill_values(meta: Header) -> list[float]:
         return [*values, blank * scale + zero, float(np.float32(blank) * np.float32(scale) + np.float32(zero))]
 
 
-def filled_regions(data: NDArray[Any], meta: Header) -> Flags | None:
-    """Pixels that only their place shows to be fill, or `None` if there are none."""
+def filled_regions(data: NDArray[Any], meta: Header, hidden: Flags) -> Flags | None:
+    """Pixels that only their place shows to be fill, or `None`. What the ``hidden`` ones hold makes no difference."""
     if is_result(meta) or data.dtype.kind == "b":
         return None
     step = sparse_step(data.shape, 2**12)
-    sample = data[::step, ::step]
-    found = _candidates(data, meta, sample[np.isfinite(sample)])
+    sample, seen = data[::step, ::step], ~hidden[::step, ::step]
+    found = _candidates(data, meta, hidden, sample[seen])
     if found is None:
         return None
     # With nothing else to see, as in a step or a point on black, the zeros are the picture.
-    rest = sample[~found[::step, ::step] & np.isfinite(sample)]
-    return found if rest.size > 0.02 * sample.size and rest.min() < rest.max() and found.any() else None
+    rest = sample[~found[::step, ::step] & seen]
+    return found if rest.size > 0.02 * seen.sum() and rest.min() < rest.max() and found.any() else None
 
 
-def _candidates(data: NDArray[Any], meta: Header, sample: NDArray[Any]) -> Flags | None:
+def _candidates(data: NDArray[Any], meta: Header, hidden: Flags, sample: NDArray[Any]) -> Flags | None:
     label = instrument_label(meta)
     if is_helioviewer(meta) and sample.min(initial=0) >= 0:
         black = _JP2_RIPPLE if data.dtype == np.uint8 else sample.max(initial=0) / 255 * _JP2_RIPPLE
-        return dark_surround(data, black, also_inside=find_coronagraph(meta) is not None)
-    if _CONSTANT_SURROUND.search(label) and data[0, 0] != 0 and (data[[0, -1]][:, [0, -1]] == data[0, 0]).all():
+        return dark_surround((data <= black) | hidden, also_inside=find_coronagraph(meta) is not None)
+    corners = np.ix_([0, -1], [0, -1])
+    if _CONSTANT_SURROUND.search(label) and data[0, 0] != 0 and ((data[corners] == data[0, 0]) > hidden[corners]).all():
         return data == data[0, 0]
     if _WITH_BIAS.search(label) and _stands_clear_of_zero(sample):
         return data == 0
+    if hidden.any():
+        if not any(map_rows(lambda rows: ((data[rows] == 0) > hidden[rows]).any(), data.shape)):
+            return None
+        data = np.where(hidden, np.float32(np.nan), data)
     surround, blocks = zero_surround(data), zero_blocks(data)
     if surround is None or blocks is None:
         return blocks if surround is None else surround

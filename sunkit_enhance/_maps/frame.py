@@ -93,6 +93,11 @@ def unwrap(source: Source, field: Field, *, with_disk: bool = False) -> Frame:
     unusable = _unusable_pixels(source, raw)
     invalid = unusable.copy() if with_disk else unusable
     field.mark_outside(invalid)
+    if source.smap is not None:
+        hidden = invalid & (unusable | ~field.below_inner()) if with_disk else invalid
+        if (filled := filled_regions(raw, source.smap.meta, hidden)) is not None:
+            invalid |= filled
+            unusable |= filled
     if invalid.all():
         raise NoValidPixelError(
             "image has no valid pixel: all are masked, NaN, infinite or a fill value"
@@ -110,7 +115,6 @@ def _unusable_pixels(source: Source, raw: NDArray[Any]) -> Flags:
     fills = []
     if source.smap is not None:
         fills = [np.float64(value) for value in fill_values(source.smap.meta)]
-        masks.append(filled_regions(raw, source.smap.meta))
     masks = [
         np.broadcast_to(np.asarray(mask, bool), raw.shape)
         for mask in masks
