@@ -63,6 +63,14 @@ def test_each_frame_has_its_own_pointing():
         assert np.argwhere(result.mask).mean(axis=0)[::-1] == pytest.approx(Geometry.from_map(smap).center, abs=0.1)
 
 
+def test_garbage_under_an_occulter_does_not_choose_the_reference():
+    maps = [with_data(corona_map(), corona(seed=n) * n, instrume="LASCO", detector="C2") for n in (1, 2, 3)]
+    expected = wow(sunpy.map.MapSequence(maps))
+    maps[0].data[50:60, 60:70] = 1e12
+    for frame, before in zip(wow(sunpy.map.MapSequence(maps)), expected, strict=True):
+        assert_array_equal(frame.data, before.data)
+
+
 def test_a_mask_for_each_frame():
     masks = np.random.default_rng(0).random((2, 112, 128)) < 0.1
     assert_array_equal(np.isnan(wow(np.stack([corona()] * 2), mask=masks)), masks)

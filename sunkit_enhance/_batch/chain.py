@@ -14,7 +14,7 @@ from sunpy.map import GenericMap, MapSequence
 from sunkit_enhance import _checks as check
 from sunkit_enhance._filters import filter_names, get_filter
 from sunkit_enhance._io.settings import Steps, read_settings
-from sunkit_enhance._maps.series import Anchor, InSeries
+from sunkit_enhance._maps.series import Anchor, Candidate, InSeries
 
 # These describe the image, not the method, so they go to every step.
 SHARED = ("mask", "annulus", "geometry")
@@ -66,6 +66,11 @@ class Chain:
             frame, anchor = get_filter(name)(following, **arguments_for(frame, parameters, bottom_up))
             found.append(anchor)
         return frame, tuple(found)
+
+    def mean_rate(self, frame: Any, bottom_up: bool) -> float:
+        """The brightness by which the first filter would choose a reference."""
+        name, parameters = self.steps[0] if self.steps else ("wow", {})
+        return get_filter(name)(Candidate(frame), **arguments_for(frame, parameters, bottom_up))
 
     def run_together(self, frames: list[Any], bottom_up: bool) -> list[Any]:
         """Filter ``frames`` as one sequence in memory."""

@@ -11,10 +11,9 @@ from sunpy.map import GenericMap
 from sunkit_enhance._header import header_number
 from sunkit_enhance._io.render import picture_range, plain_pixels
 from sunkit_enhance._maps.display import RANGE_KEYS, Range
-from sunkit_enhance._maps.series import Anchor, candidate_indices, mean_rate, typical_index
-from sunkit_enhance._maps.source import split
+from sunkit_enhance._maps.series import Anchor, candidate_indices, typical_index
 
-from .chain import Chain, arguments_for
+from .chain import Chain
 from .inputs import Input
 from .report import Reporter
 from .stamps import Reference
@@ -79,9 +78,7 @@ def _find(chain: Chain, rounds: list[list[tuple[Input, int]]]) -> Reference | No
 
     def rate(one: Input, index: int) -> float:
         with suppress(Exception):  # the frame fails again when its turn comes, and is reported then
-            frame = read(one).frames[index]
-            arguments = arguments_for(frame, chain.steps[0][1] if chain.steps else {}, read(one).bottom_up)
-            return mean_rate(split(frame, arguments.get("mask"), arguments.get("channel_axis"))[0][0])
+            return chain.mean_rate(read(one).frames[index], read(one).bottom_up)
         return math.nan
 
     for candidates in rounds:

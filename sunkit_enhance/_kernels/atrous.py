@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .compiler import Plane, f32, inline, kernel
+from .edges import mirror, mirror_ends
 from .memory import prefetch
 from .special import decay, erf, inverse_root
 from .threads import run_bands
@@ -47,21 +48,6 @@ def add_scale(source: Plane, smooth: Plane, out: Plane, scale: int, edge_aware: 
     settings = (how.mode, f32(how.weight), given, how.intensity if given else source, *noise)
     band = _edge_aware_band if edge_aware else _regular_band
     run_bands(band, height, min(_BAND, max(32, height // 8)), source, smooth, out, step, period, settings)
-
-
-@inline
-def _mirror(position: int, size: int) -> int:
-    position %= 2 * size
-    return position if position < size else 2 * size - 1 - position
-
-
-@inline
-def _mirror_ends(padded: Plane, width: int, margin: int) -> None:
-    """Fill ``margin`` pixels on each side of the ``width`` in the middle."""
-    for k in range(_index(margin)):
-        # With a margin wider than the row, these reads reach what the loop has already mirrored.
-        padded[_index(margin - 1) - k] = padded[_index(margin) + k]
-        padded[_index(margin + width) + k] = padded[_index(margin + width - 1) - k]
 
 
 @inline
@@ -137,14 +123,14 @@ def _edge_aware_row(ring: Plane, middle: int, step: int, detail: Plane) -> None:
 def _regular_row(source: Plane, position: int, step: int, padded: Plane, detail: Plane) -> None:
     """Eqs. 4 and 5, down the columns and then along the row."""
     height, width = source.shape
-    r0, r1 = source[_mirror(position - 2 * step, height)], source[_mirror(position - step, height)]
-    r2 = source[_mirror(position, height)]
-    r3, r4 = source[_mirror(position + step, height)], source[_mirror(position + 2 * step, height)]
+    r0, r1 = source[mirror(position - 2 * step, height)], source[mirror(position - step, height)]
+    r2 = source[mirror(position, height)]
+    r3, r4 = source[mirror(position + step, height)], source[mirror(position + 2 * step, height)]
     middle = padded[2 * step :]
     for x in range(width):
         middle[x] = _smoothed(r0[x], r1[x], r2[x], r3[x], r4[x])
-    _mirror_ends(padded, width, 2 * step)
-    coming = source[_mirror(position + 3 * step, height)]
+    mirror_ends(padded, width, 2 * step)
+    coming = source[mirror(position + 3 * step, height)]
     for piece in range(0, width, _PIECE):
         end = min(piece + _PIECE, width)
         _fetch(coming, piece, end)
@@ -175,7 +161,7 @@ def _whiten_row(
         _fetch(smooth, piece, end)
         for x in range(_index(piece), _index(end)):
             inner[x] = _spline(w0[x] * w0[x], w1[x] * w1[x], w[x] * w[x], w3[x] * w3[x], w4[x] * w4[x])
-    _mirror_ends(padded, out.size, 2 * step)
+    mirror_ends(padded, out.size, 2 * step)
     gap, count = _index(step), _index(out.size)
     if mode == UNWHITENED:
         for at in range(count):
@@ -232,7 +218,7 @@ def _regular_band(
         for link in range(first - 2, last + 2):
             _regular_row(source, chain + link * step, step, padded, details[link % 5])
             if link - 2 >= first:
-                y = _mirror(chain + (link - 2) * step, height)
+                y = mirror(chain + (link - 2) * step, height)
                 _whiten_row(details, link - 2, y, step, padded, (source, smooth, out), settings)
 
 
@@ -253,12 +239,12 @@ def _edge_aware_band(
     for chain in range(start // period, (stop - 1) // period + 1):
         first, last = max(start - chain * period, 0), min(stop - chain * period, period)
         for link in range(first - 4, last + 4):
-            row, inner = source[_mirror(chain + link * step, height)], rows[link % 5, 2 * step :]
+            row, inner = source[mirror(chain + link * step, height)], rows[link % 5, 2 * step :]
             for x in range(width):
                 inner[x] = row[x]
-            _mirror_ends(rows[link % 5], width, 2 * step)
+            mirror_ends(rows[link % 5], width, 2 * step)
             if link >= first:
                 _edge_aware_row(rows, link - 2, step, details[(link - 2) % 5])
             if link - 4 >= first:
-                y = _mirror(chain + (link - 4) * step, height)
+                y = mirror(chain + (link - 4) * step, height)
                 _whiten_row(details, link - 4, y, step, padded, (source, smooth, out), settings)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .atrous import _mirror, _mirror_ends
 from .compiler import Flags, Plane, f32, kernel
+from .edges import mirror, mirror_ends
 from .threads import run_bands
 
 _BAND = 128
@@ -83,11 +83,11 @@ def _split_down(source: Plane, y: int, taps: Plane, lead: int, step: int, low: P
     margin = (low.size - width) // 2
     for k in range(0, taps.shape[1], _GROUP):
         at = y + (k - lead) * step
-        a, b = source[_mirror(at, height)], source[_mirror(at + step, height)]
-        c, d = source[_mirror(at + 2 * step, height)], source[_mirror(at + 3 * step, height)]
+        a, b = source[mirror(at, height)], source[mirror(at + step, height)]
+        c, d = source[mirror(at + 2 * step, height)], source[mirror(at + 3 * step, height)]
         _split((a, b, c, d), taps, k, low[margin : margin + width], high[margin : margin + width])
-    _mirror_ends(low, width, margin)
-    _mirror_ends(high, width, margin)
+    mirror_ends(low, width, margin)
+    mirror_ends(high, width, margin)
 
 
 @kernel
@@ -144,12 +144,12 @@ def to_growth(details: Plane, mean: Plane, noise: Plane, rule: Rule) -> None:
 
 
 @kernel
-def _copy_mirrored(row: Plane, padded: Plane) -> None:
+def _copymirrored(row: Plane, padded: Plane) -> None:
     margin = (padded.size - row.size) // 2
     inner = padded[margin:]
     for x in range(row.size):
         inner[x] = row[x]
-    _mirror_ends(padded, row.size, margin)
+    mirror_ends(padded, row.size, margin)
 
 
 @kernel
@@ -180,10 +180,10 @@ def _change_band(
             _split_down(source, y, taps, lead, step, columns[0], columns[1])
             _split_along(columns[0], taps, step, bands[0], bands[1])
             _split_along(columns[1], taps, step, bands[2], bands[3])
-            _copy_mirrored(noise[_mirror(y, height)], carried)
+            _copymirrored(noise[mirror(y, height)], carried)
             for orientation in range(1, 4):
                 to_growth(bands[orientation], bands[0], carried[lead * step :], rule)
-            _copy_mirrored(coarser[_mirror(y, height)], carried)
+            _copymirrored(coarser[mirror(y, height)], carried)
             _merge_along(carried[lead * step :], bands[1], taps, step, low)
             _merge_along(bands[2], bands[3], taps, step, high)
             for k in range(max(first + lead - link, 0), min(last + lead - link, last_tap + 1)):

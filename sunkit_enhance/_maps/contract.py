@@ -8,7 +8,7 @@ from .field import check_annulus, check_geometry
 from .frame import NoValidPixelError
 from .method import Call, Method, Product
 from .provenance import Step
-from .series import Anchor, InSeries, mean_rate, run_follower, run_reference, typical_index
+from .series import Anchor, Candidate, InSeries, mean_rate, run_follower, run_reference, typical_index
 from .shared_docs import documented
 from .source import Source, is_lazy, split
 from .wrap import wrap
@@ -29,6 +29,8 @@ def apply(
 ) -> Any:
     """Run ``method``, with ``parameters`` that the filter has checked, on any kind of image."""
     call = Call(method, parameters, check_annulus(annulus), check_geometry(geometry))
+    if isinstance(image, Candidate):
+        return mean_rate(call, split(image.image, mask, channel_axis)[0][0])
     streamed = isinstance(image, InSeries)
     sources, join = split(image.image if streamed else image, mask, channel_axis, keeps_unit=method.keeps_unit)
     shared = {"mask": None if mask is None else _shape_only(mask), "geometry": geometry, "channel_axis": None}
@@ -52,7 +54,7 @@ def _run_all(call: Call, sources: list[Source], anchor: Anchor | None) -> tuple[
     for source in sources:
         call = call.gathering(source)
     if anchor is None:
-        reference = typical_index(len(sources), lambda index: mean_rate(sources[index]), call)
+        reference = typical_index(len(sources), lambda index: mean_rate(call, sources[index]), call)
         products[reference], anchor = run_reference(call, sources[reference])
     for index, source in enumerate(sources):
         if index not in products:

@@ -60,7 +60,7 @@ def _alone(call: _Opaque, source: Source) -> Any:
 
 
 def _anchor(call: _Opaque, count: int, candidates: dict[int, Source]) -> Anchor:
-    index = typical_index(count, lambda index: mean_rate(candidates[index]), call.value)
+    index = typical_index(count, lambda index: mean_rate(call.value, candidates[index]), call.value)
     return run_reference(call.value, candidates[index])[1]
 
 

@@ -69,8 +69,11 @@ class Call:
         """This call with one more frame folded in."""
         if self.method.gather is None:
             return self
+        return replace(self, gathered=self.method.gather(self.gathered, self.frame_of(source)))
+
+    def frame_of(self, source: Source) -> Frame:
         grey = source if source.data.ndim == 2 else colour.brightness(source)
-        return replace(self, gathered=self.method.gather(self.gathered, unwrap(grey, self.field_of(grey))))
+        return unwrap(grey, self.field_of(grey))
 
     def field_of(self, source: Source) -> Field:
         found = Field(source, self.annulus, self.geometry, self.method.annulus_rule)
@@ -118,7 +121,7 @@ def run(call: Call, source: Source, shown: Range | None = None) -> Product:
 
 def _run_channels(call: Call, source: Source, grey: Source) -> Product:
     pixels = np.asarray(np.ma.getdata(source.data))
-    invalid = unwrap(grey, call.field_of(grey)).invalid
+    invalid = call.frame_of(grey).invalid
     if call.parameters.get("limits", ()) is None:
         # Limits of its own for each channel would shift the colours.
         values = pixels[..., :3] if invalid is None else pixels[~invalid, :3]

@@ -9,7 +9,7 @@ import numpy as np
 from sunkit_enhance._kernels.statistics import sparse_step
 
 from .display import Range
-from .frame import rescaled
+from .frame import NoValidPixelError, rescaled
 from .method import Call, Product, run
 from .source import Source
 
@@ -37,18 +37,27 @@ class InSeries:
     anchor: Anchor | None = None
 
 
+@dataclass(frozen=True)
+class Candidate:
+    """Pass this to a filter in place of one frame, and it returns only the frame's `mean_rate`."""
+
+    image: Any
+
+
 def candidate_indices(count: int) -> list[int]:
     """The few frames, spread over a sequence, among which the reference is chosen."""
     return sorted({round(place) for place in np.linspace(0, count - 1, _CANDIDATES).tolist()})
 
 
-def mean_rate(source: Source) -> float:
-    """A frame's mean brightness for its exposure; NaN if it is empty."""
+def mean_rate(call: Call, source: Source) -> float:
+    """The mean of the pixels that ``call`` would use, for the frame's exposure; NaN if there are none."""
+    try:
+        frame = call.frame_of(source)
+    except NoValidPixelError:
+        return np.nan
     step = sparse_step(source.shape, 2**16)
-    sample = np.ma.masked_invalid(np.ma.asarray(source.data[::step, ::step], np.float64))
-    for mask in source.masks:
-        sample[np.broadcast_to(np.asarray(mask, bool), source.shape)[::step, ::step]] = np.ma.masked
-    return float(sample.mean()) / (source.exposure or 1) if sample.count() else np.nan
+    sample = frame.data if np.isnan(frame.data[::step, ::step]).all() else frame.data[::step, ::step]
+    return float(np.nanmean(sample, dtype=float)) * frame.scale / (source.exposure or 1)
 
 
 def typical_index(count: int, rate_of: Callable[[int], float], call: Call | None = None) -> int:
