@@ -7,7 +7,7 @@ compiler off, which lets coverage see the kernels.
 
 import numpy as np
 import pytest
-from filter_traits import STARTS_AT_LIMB, enhance, every_filter
+from filter_traits import STARTS_AT_LIMB, TAKES_SEQUENCE, enhance, every_filter
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numba import config
@@ -32,6 +32,8 @@ sides = st.integers(1, 12 if config.DISABLE_JIT else 45)
 @example(10, 1, 0, "spike")
 @example(2, 3, 0.3, "counts")
 def test_any_shape_gives_finite_valid_pixels(name, height, width, masked, kind):
+    if name in TAKES_SEQUENCE and width in (3, 4):
+        width = 5  # such a stack would be taken for colour
     rng = np.random.default_rng([height, width])
     data = rng.normal(size=(height, width)) if kind == "signed" else rng.poisson(30, (height, width)).astype(float)
     if kind == "spike":

@@ -97,7 +97,7 @@ def weighted_highpass(
     """
     parameters = {
         "weighting": check.choice("weighting", weighting, ("mean", "edge", "both")),
-        "gain": check.gain("gain", gain),
+        "gain": check.gain("gain", gain, 0),
         "n_scales": check.integer("n_scales", n_scales, 1, _MOST_SCALES),
         "powers": check.several("powers", powers, lambda name, power: check.number(name, power, 1, 4)),
         "weights": check.optional(check.several, "weights", weights, _check_weight),

@@ -114,8 +114,8 @@ def _check_count(count: int) -> None:
 def _mask_of_each(mask: Any, shapes: list[tuple[int, ...]]) -> list[Any]:
     if mask is None:
         return [None] * len(shapes)
-    array = mask if is_lazy(mask) else np.asarray(mask)
-    if array.dtype.kind not in "biu":
+    array = np.asarray(mask) if isinstance(mask, list | tuple | np.ndarray) else mask
+    if not hasattr(array, "dtype") or array.dtype.kind not in "biu":
         raise TypeError(f"{check.shown('mask', mask)} must be an array of booleans, True where a pixel is invalid.")
     masks = list(array) if array.ndim == 3 and len(array) == len(shapes) else [array] * len(shapes)
     for one, shape in zip(masks, shapes, strict=True):
