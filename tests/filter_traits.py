@@ -5,7 +5,7 @@ import inspect
 import numpy as np
 import pytest
 import sunpy.map
-from scenes import with_data
+from scenes import any_warnings, with_data
 
 from sunkit_enhance._filters import filter_names, get_filter
 
@@ -28,7 +28,8 @@ def enhance(name, image, **parameters):
     if name not in TAKES_SEQUENCE:
         return get_filter(name)(image, **parameters)
     if isinstance(image, sunpy.map.GenericMap):
-        dimmer = with_data(image, image.data.astype(float) / 2, image.mask)
+        with any_warnings():
+            dimmer = with_data(image, image.data.astype(float) / 2, image.mask)
         return get_filter(name)(sunpy.map.MapSequence([image, dimmer], sortby=None), **parameters)[0]
     stack = np.ma.stack if np.ma.isMaskedArray(image) else np.stack
     return get_filter(name)(stack([image, image.astype(float) / 2]), **parameters)[0]
