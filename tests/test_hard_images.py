@@ -58,6 +58,7 @@ def test_every_filter_on_a_header_of_sunpy(path, tmp_path):
             header[f"CRPIX{axis}"] = 24.5
         fits.PrimaryHDU(corona((48, 48), radius=9), header).writeto(tmp_path / "a.fits", output_verify="ignore")
     smap = load_quietly(tmp_path / "a.fits")
+    smap.mask = np.zeros((48, 48), bool)  # sunpy's own mask for Metis assumes the full frame
     for name in NAMES:
         if name in NEEDS_GEOMETRY and not smap.coordinate_system[0].startswith("HPL"):
             with pytest.raises(ValueError, match="not helioprojective"):
