@@ -165,7 +165,6 @@ def _whiten(
     source = new_plane(image.shape) if blend or variance is image else image
     pedestal = _remove_pedestal(image, source)
     result, smooth = new_plane(image.shape), new_plane(image.shape)
-    map_rows(lambda rows: result[rows].fill(0), image.shape)
     for scale, (level, weight) in enumerate(zip(levels, weights[:-1], strict=True)):
         factor = (level * unit_noise(scale, edge_aware)) ** 2
         how = atrous.Whitening(
@@ -175,6 +174,7 @@ def _whiten(
             factor * gain,
             factor * floor,
             pedestal if variance is None else 0,
+            is_first=scale == 0,
         )
         atrous.add_scale(source, smooth, result, scale, edge_aware, how)
         source, smooth = smooth, source

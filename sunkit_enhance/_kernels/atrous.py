@@ -18,8 +18,8 @@ from .threads import run_bands
 
 KEEP, AUTO_SOFT, AUTO_HARD, LEVEL_SOFT, LEVEL_HARD, UNWHITENED = range(6)
 
-_BAND = 256  # each band computes four rows of its neighbours' again
-_PIECE = 128  # a loop on cached rows pauses this often, to ask memory for the rows that the next loop needs
+_BAND = 128  # each band computes four rows of its neighbours' again
+_PIECE = 256  # a loop on cached rows pauses this often, to ask memory for the rows that the next loop needs
 _ROUNDING = f32(1e-7)  # detail below this share of the intensity is float32 rounding, and is not whitened
 _TINY = f32(1e-36)
 _index = np.uintp  # unsigned, so that numba emits no test for a negative index
@@ -37,6 +37,7 @@ class Whitening(NamedTuple):
     gain: float = 0.0
     floor: float = 0.0
     pedestal: float = 0.0
+    is_first: bool = False  # ``out`` holds nothing yet
 
 
 def add_scale(source: Plane, smooth: Plane, out: Plane, scale: int, edge_aware: bool, how: Whitening) -> None:
@@ -45,7 +46,7 @@ def add_scale(source: Plane, smooth: Plane, out: Plane, scale: int, edge_aware: 
     period = 2 * height // math.gcd(step, 2 * height)
     noise = (f32(min(how.gain, 1e20)), f32(min(how.floor, 1e36)), f32(how.pedestal))
     given = how.intensity is not None
-    settings = (how.mode, f32(how.weight), given, how.intensity if given else source, *noise)
+    settings = (how.mode, f32(how.weight), given, how.intensity if given else source, *noise, how.is_first)
     band = _edge_aware_band if edge_aware else _regular_band
     run_bands(band, height, min(_BAND, max(32, height // 8)), source, smooth, out, step, period, settings)
 
@@ -150,7 +151,7 @@ def _whiten_row(
     settings: tuple[Any, ...],
 ) -> None:
     """Eqs. 8 and 15, for the row of coefficients in the ``middle`` of the ring."""
-    mode, weight, given, intensity, gain, floor, pedestal = settings
+    mode, weight, given, intensity, gain, floor, pedestal, is_first = settings
     source, smooth, out = planes[0][y], planes[1][y], planes[2][y]
     w0, w1, w = details[(middle - 2) % 5], details[(middle - 1) % 5], details[middle % 5]
     w3, w4 = details[(middle + 1) % 5], details[(middle + 2) % 5]
@@ -163,6 +164,9 @@ def _whiten_row(
             inner[x] = _spline(w0[x] * w0[x], w1[x] * w1[x], w[x] * w[x], w3[x] * w3[x], w4[x] * w4[x])
     mirror_ends(padded, out.size, 2 * step)
     gap, count = _index(step), _index(out.size)
+    if is_first:
+        for at in range(count):
+            out[at] = 0
     if mode == UNWHITENED:
         for at in range(count):
             smooth[at], out[at] = source[at] - w[at], w[at]

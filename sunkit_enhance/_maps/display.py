@@ -1,5 +1,6 @@
 """How a result is shown: linear between two percentiles, in the instrument's colours, invalid pixels black."""
 
+from functools import lru_cache
 from typing import Any
 
 import matplotlib as mpl
@@ -50,7 +51,15 @@ class DisplayNorm(Normalize):
 
 
 def result_colours(cmap: str | Colormap) -> Colormap:
-    found = mpl.colormaps.get(cmap, mpl.colormaps["gray"]) if isinstance(cmap, str) else cmap
+    return (_named_colours(cmap) if isinstance(cmap, str) else _spread(cmap)).with_extremes(bad="black")
+
+
+@lru_cache(maxsize=64)
+def _named_colours(name: str) -> Colormap:
+    return _spread(mpl.colormaps[name if name in mpl.colormaps else "gray"])
+
+
+def _spread(found: Colormap) -> Colormap:
     colours = found(np.arange(found.N))
     first = int(np.argmax(np.abs(colours - colours[0]).max(axis=1) > _SAME_COLOUR))
     last = found.N - int(np.argmax(np.abs(colours - colours[-1]).max(axis=1)[::-1] > _SAME_COLOUR))
@@ -58,7 +67,7 @@ def result_colours(cmap: str | Colormap) -> Colormap:
         # COR2's table is white from 40 % up, and EIT's black to 22 %: they would hide much of a linear picture.
         changing = [colours[0], *colours[first:last], colours[-1]]
         found = LinearSegmentedColormap.from_list(found.name, changing, found.N)
-    return found.with_extremes(bad="black")
+    return found
 
 
 def style_result(smap: GenericMap, cmap: str | Colormap | None = None) -> None:

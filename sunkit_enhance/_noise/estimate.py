@@ -6,6 +6,7 @@ variance, independently, while structure favours the low frequencies. So blocks 
 frequencies, and their high frequencies give the noise, free of that choice's bias.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -43,17 +44,18 @@ def find_noise(data: Plane, detector: NoiseModel | None) -> NoiseModel:
 
 def _sample_blocks(data: Plane) -> NDArray[np.float64]:
     """Whole, valid blocks from all over the image; smaller ones where the mask or the frame leaves too few."""
-    for side in (_BLOCK, _BLOCK // 2, 2):
+    for is_sparse, side in itertools.product((True, False), (_BLOCK, _BLOCK // 2, 2)):
         height, width = min(side, data.shape[0]), min(side, data.shape[1])
         rows, columns = data.shape[0] // height, data.shape[1] // width
         blocks = data[: rows * height, : columns * width].reshape(rows, height, columns, width).swapaxes(1, 2)
-        for step in dict.fromkeys((math.ceil(math.sqrt(rows * columns / _MOST_BLOCKS)), 1)):
-            sample = blocks[::step, ::step]
-            # A flat block is clipped or filled, and says nothing of the noise. A NaN fails this test too.
-            sample = sample[np.ptp(sample, axis=(2, 3)) > 0]
-            if len(sample) >= min(16, blocks[..., 0, 0].size) and sample.size >= min(data.size // 8, 2**12):
-                return sample[:: math.ceil(len(sample) / _MOST_BLOCKS)].astype(np.float64)
-    return sample.astype(np.float64)
+        step = math.ceil(math.sqrt(rows * columns / _MOST_BLOCKS)) if is_sparse else 1
+        sample = blocks[::step, ::step]
+        sample = sample[~np.isnan(sample[..., 0, 0])]
+        # A flat block is clipped or filled, and says nothing of the noise. A NaN fails this test too.
+        sample = sample[np.ptp(sample.reshape(-1, height * width), axis=1) > 0]
+        if len(sample) >= min(16, rows * columns) and sample.size >= min(data.size // 8, 2**12):
+            break
+    return sample[:: len(sample) // _MOST_BLOCKS + 1].astype(np.float64)
 
 
 def _variance_by_level(data: Plane) -> tuple[Values, Values]:
