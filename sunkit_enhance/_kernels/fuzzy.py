@@ -174,7 +174,7 @@ def add_far_sums(
 ) -> None:
     """Interpolate the nodes' sums at each pixel. ``steps`` takes how much they change between its two levels."""
     lower, fraction, _ = located
-    width, one = _index(nodes.shape[1] // COLUMNS * COLUMNS // 2), _index(1)
+    width, one = _index(nodes.shape[1] // (2 * COLUMNS) * COLUMNS), _index(1)
     for y in range(len(steps)):
         down = _spline_shares(y, spacing)
         for x in range(steps.shape[1]):

@@ -10,12 +10,15 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, codegen
 from numba.extending import intrinsic
 
 from .compiler import Plane, inline
 
-ROWS, COLUMNS = 8, 32
+_FEATURES: str | None = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
+_HAS_AVX512 = "+avx512f" in (codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES)
+# A tile's sums fill half of the vector registers.
+ROWS, COLUMNS = (8, 32) if _HAS_AVX512 else (4, 16)
 Corner = tuple[Plane, int, int]  # a matrix with contiguous rows, and a row and column in it
 
 
@@ -46,8 +49,7 @@ def _plain_product(out: Corner, left: Corner, right: Corner, depth: int, add: bo
 @intrinsic
 def _vector_product(_: Any, out: Any, left: Any, right: Any, depth: Any, add: Any) -> Any:  # pragma: no cover
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        lanes = COLUMNS if "+avx512f" in context.codegen().magic_tuple()[2] else 8  # so that the sums fit in registers
-        vector, index = ir.VectorType(ir.FloatType(), lanes), cgutils.intp_t
+        vector, index = ir.VectorType(ir.FloatType(), COLUMNS), cgutils.intp_t
 
         def reader(which: int, kind: Any) -> Any:
             matrix, y, x = cgutils.unpack_tuple(builder, arguments[which])
@@ -59,20 +61,21 @@ def _vector_product(_: Any, out: Any, left: Any, right: Any, depth: Any, add: An
 
         out_at, right_at = reader(0, vector.as_pointer()), reader(2, vector.as_pointer())
         left_at = reader(1, ir.FloatType().as_pointer())
-        everywhere = ir.VectorType(cgutils.int32_t, lanes)(None)
-        for x in map(index, range(0, COLUMNS, lanes)):
-            sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(ROWS)]
-            with cgutils.for_range(builder, arguments[3]) as loop:
-                row = builder.load(right_at(loop.index, x), align=4)
-                for y, total in enumerate(sums):
-                    factor = builder.insert_element(vector(None), builder.load(left_at(index(y), loop.index)), index(0))
-                    term = builder.fmul(builder.shuffle_vector(factor, factor, everywhere), row, flags=["contract"])
-                    builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
-            with builder.if_then(arguments[4]):
-                for y, total in enumerate(sums):
-                    builder.store(builder.fadd(builder.load(total), builder.load(out_at(index(y), x), align=4)), total)
+        everywhere = ir.VectorType(cgutils.int32_t, COLUMNS)(None)
+        sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(ROWS)]
+        with cgutils.for_range(builder, arguments[3]) as loop:
+            row = builder.load(right_at(loop.index, index(0)), align=4)
             for y, total in enumerate(sums):
-                builder.store(builder.load(total), out_at(index(y), x), align=4)
+                factor = builder.insert_element(vector(None), builder.load(left_at(index(y), loop.index)), index(0))
+                term = builder.fmul(builder.shuffle_vector(factor, factor, everywhere), row, flags=["contract"])
+                builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
+        with builder.if_then(arguments[4]):
+            for y, total in enumerate(sums):
+                builder.store(
+                    builder.fadd(builder.load(total), builder.load(out_at(index(y), index(0)), align=4)), total
+                )
+        for y, total in enumerate(sums):
+            builder.store(builder.load(total), out_at(index(y), index(0)), align=4)
 
     return numba.void(out, left, right, numba.intp, numba.boolean), emit
 
