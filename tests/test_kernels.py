@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 import scipy.special
@@ -6,7 +7,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sunkit_enhance._kernels import memory, special, statistics, threads
+from sunkit_enhance._kernels.gamma import gamma_in_place
 from sunkit_enhance._kernels.holes import fill_holes
+
+
+def from_python(helper):
+    """An inline helper has no entry for Python."""
+    return numba.njit(lambda *arguments: helper(*arguments))
 
 
 @pytest.mark.parametrize(
@@ -14,8 +21,26 @@ from sunkit_enhance._kernels.holes import fill_holes
 )
 def test_special_functions_keep_their_stated_error(ours, exact, bound):
     x = np.append(np.geomspace(1e-6, 200, 3000), [0, np.inf]).astype("f4")
-    plain = getattr(ours, "py_func", ours)
-    assert np.abs([plain(value) for value in x] - exact(x.astype(float))).max() < bound
+    assert np.abs(list(map(from_python(ours), x)) - exact(x.astype(float))).max() < bound
+
+
+@pytest.mark.interpreted
+def test_five_decays_are_five_single_ones():
+    x = np.array([0, 0.3, 7, 30, np.inf], "f4")
+    assert_array_equal(from_python(special.five_decays)(*x), list(map(from_python(special.decay), x)))
+
+
+@pytest.mark.interpreted
+@pytest.mark.parametrize("exponent", np.array([1e-3, 1 / 3.2, 1, 2.4, 1e3], "f4"))
+def test_gamma_keeps_its_stated_error(exponent):
+    levels = np.append(np.geomspace(1e-44, 1, 500), 1 - np.geomspace(1e-7, 1, 500)).astype("f4")
+    exact = levels.astype(float) ** float(exponent)
+    gamma_in_place(levels, exponent)
+    assert_allclose(levels, exact, rtol=0, atol=2e-7)
+    assert levels.max() == 1
+    ends = np.array([-np.inf, -1, 0, np.nan, 1, 3, np.inf], "f4")
+    gamma_in_place(ends, exponent)
+    assert_array_equal(ends, [0, 0, 0, np.nan, 1, 1, 1])
 
 
 @given(st.integers(1, 900), st.integers(1, 900), st.sampled_from([0, 0.5, 0.9999]), st.booleans())
@@ -57,8 +82,7 @@ def test_fill_continues_a_plane():
 
 def test_inverse_root_keeps_its_stated_error():
     x = np.geomspace(1e-36, 1e36, 5000).astype("f4")
-    plain = getattr(special.inverse_root, "py_func", special.inverse_root)
-    assert_allclose([plain(value) for value in x], x.astype(float) ** -0.5, rtol=1e-6)
+    assert_allclose(list(map(from_python(special.inverse_root), x)), x.astype(float) ** -0.5, rtol=1e-6)
 
 
 def test_a_plane_is_reused_only_when_no_view_of_it_is_left():

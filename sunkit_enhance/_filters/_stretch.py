@@ -7,6 +7,7 @@ import numpy as np
 
 from sunkit_enhance import _checks as check
 from sunkit_enhance._kernels.compiler import Plane
+from sunkit_enhance._kernels.gamma import gamma_in_place
 from sunkit_enhance._kernels.statistics import extremes
 from sunkit_enhance._kernels.threads import map_rows
 
@@ -41,12 +42,13 @@ def stretch_values(values: Plane, stretch: str, gamma: float, limits: Limits) ->
     """A stretched copy of a few rows, on 0..1. NaN stays NaN."""
     low, high = np.clip(limits, -1e30, 1e30).tolist()
     with np.errstate(over="ignore"):
-        level = values - np.float32(low)
+        level = np.subtract(values, low, dtype=np.float32, order="C")
         level *= np.float32(1 / max(high - low, 1e-30))
-    np.clip(level, 0, 1, out=level)
     if stretch == "gamma":
-        np.power(level, np.float32(1 / gamma), out=level)
-    elif stretch == "log":
+        gamma_in_place(level.reshape(-1), np.float32(1 / gamma))
+        return level
+    np.clip(level, 0, 1, out=level)
+    if stretch == "log":
         level = np.log1p(level * _LOG_DECADES) / math.log1p(_LOG_DECADES)
     elif stretch == "asinh":
         level = np.arcsinh(level / _ASINH_KNEE) / math.asinh(1 / _ASINH_KNEE)

@@ -13,7 +13,7 @@ import numpy as np
 from .compiler import Plane, f32, inline, kernel
 from .edges import mirror, mirror_ends
 from .memory import prefetch
-from .special import decay, erf, inverse_root
+from .special import erf, five_decays, inverse_root
 from .threads import run_bands
 
 KEEP, AUTO_SOFT, AUTO_HARD, LEVEL_SOFT, LEVEL_HARD, UNWHITENED = range(6)
@@ -22,6 +22,7 @@ _BAND = 128  # each band computes four rows of its neighbours' again
 _PIECE = 256  # a loop on cached rows pauses this often, to ask memory for the rows that the next loop needs
 _ROUNDING = f32(1e-7)  # detail below this share of the intensity is float32 rounding, and is not whitened
 _TINY = f32(1e-36)
+_SPLINE = (f32(1), f32(4), f32(6), f32(4), f32(1))
 _index = np.uintp  # unsigned, so that numba emits no test for a negative index
 
 
@@ -87,37 +88,49 @@ def _differences(row: Plane, x: Any, step: Any, centre: np.float32) -> tuple[Any
 
 
 @inline
-def _moments(taps: tuple[Any, ...]) -> tuple[np.float32, np.float32]:
-    a, b, c, d, e = taps
-    return _spline(a, b, c, d, e), _spline(a * a, b * b, c * c, d * d, e * e)
+def _moments(a: Any, b: Any, c: Any, d: Any, e: Any) -> tuple[np.float32, np.float32]:
+    """The mean and the variance under the spline."""
+    mean = f32(1 / 16) * _spline(a, b, c, d, e)
+    return mean, f32(1 / 16) * _spline(a * a, b * b, c * c, d * d, e * e) - mean * mean
 
 
 @inline
-def _range_weighted(taps: tuple[Any, ...], rate: np.float32) -> tuple[np.float32, np.float32]:
-    a, b, c, d, e = taps
-    p, q, r = decay(a * a * rate), decay(b * b * rate), decay(c * c * rate)
-    s, t = decay(d * d * rate), decay(e * e * rate)
-    return _spline(p * a, q * b, r * c, s * d, t * e), _spline(p, q, r, s, t)
+def _rates(ring: Plane, middle: int, step: int, scratch: Plane, width: int) -> None:
+    """
+    Put 1/2ν² of Eq. 18 in the first row of ``scratch``: the variance within the five columns, plus that between them.
 
-
-@inline
-def _edge_aware_row(ring: Plane, middle: int, step: int, detail: Plane) -> None:
-    """Eqs. 16 to 18, on differences from the centre pixel: Eq. 18 as printed cancels in float32."""
+    It is taken from differences to the centre pixel, because Eq. 18 as printed cancels in float32.
+    """
     r0, r1, r2 = ring[(middle - 2) % 5], ring[(middle - 1) % 5], ring[middle % 5]
     r3, r4 = ring[(middle + 1) % 5], ring[(middle + 2) % 5]
-    gap = _index(step)
-    for x in range(_index(detail.size)):
-        centre = r2[x + _index(2) * gap]
-        d0, d1 = _differences(r0, x, gap, centre), _differences(r1, x, gap, centre)
-        d2, d3 = _differences(r2, x, gap, centre), _differences(r3, x, gap, centre)
-        d4 = _differences(r4, x, gap, centre)
-        m0, m1, m2, m3, m4 = _moments(d0), _moments(d1), _moments(d2), _moments(d3), _moments(d4)
-        mean = f32(1 / 256) * _spline(m0[0], m1[0], m2[0], m3[0], m4[0])
-        variance = f32(1 / 256) * _spline(m0[1], m1[1], m2[1], m3[1], m4[1]) - mean * mean
-        rate = f32(0.5) / (abs(variance) + _TINY)
-        w0, w1, w2 = _range_weighted(d0, rate), _range_weighted(d1, rate), _range_weighted(d2, rate)
-        w3, w4 = _range_weighted(d3, rate), _range_weighted(d4, rate)
-        detail[x] = -_spline(w0[0], w1[0], w2[0], w3[0], w4[0]) / _spline(w0[1], w1[1], w2[1], w3[1], w4[1])
+    rate, offset, within, gap = scratch[0], scratch[1], scratch[2], _index(step)
+    for x in range(_index(width + 4 * step)):
+        centre = r2[x]
+        offset[x], within[x] = _moments(r0[x] - centre, r1[x] - centre, f32(0), r3[x] - centre, r4[x] - centre)
+    for x in range(_index(width)):
+        d, m = _differences(r2, x, gap, r2[x + _index(2) * gap]), _five(offset, x, gap)
+        between = _moments(d[0] + m[0], d[1] + m[1], m[2], d[3] + m[3], d[4] + m[4])[1]
+        v = _five(within, x, gap)
+        rate[x] = f32(0.5) / (abs(between + f32(1 / 16) * _spline(v[0], v[1], v[2], v[3], v[4])) + _TINY)
+
+
+@inline
+def _edge_aware_row(ring: Plane, middle: int, step: int, scratch: Plane, detail: Plane) -> None:
+    """Eqs. 16 and 17, a row of taps at a time: all 25 at once do not fit in the registers of AVX2."""
+    _rates(ring, middle, step, scratch, detail.size)
+    rates, total, norm, centres = scratch[0], scratch[1], scratch[2], ring[middle % 5, 2 * step :]
+    count = _index(detail.size)
+    for x in range(count):
+        total[x] = norm[x] = 0
+    for j in range(5):
+        row, weight = ring[(middle - 2 + j) % 5], _SPLINE[j]
+        for x in range(count):
+            (a, b, c, d, e), rate = _differences(row, x, _index(step), centres[x]), rates[x]
+            p, q, r, s, t = five_decays(a * a * rate, b * b * rate, c * c * rate, d * d * rate, e * e * rate)
+            total[x] += weight * _spline(p * a, q * b, r * c, s * d, t * e)
+            norm[x] += weight * _spline(p, q, r, s, t)
+    for x in range(count):
+        detail[x] = -total[x] / norm[x]
 
 
 @inline
@@ -240,6 +253,7 @@ def _edge_aware_band(
     height, width = source.shape
     details, padded = np.empty((5, width), np.float32), np.empty(width + 4 * step, np.float32)
     rows = np.empty((5, width + 4 * step + 16), np.float32)  # the spare pixels keep rows off one cache set
+    scratch = np.empty((3, rows.shape[1]), np.float32)
     for chain in range(start // period, (stop - 1) // period + 1):
         first, last = max(start - chain * period, 0), min(stop - chain * period, period)
         for link in range(first - 4, last + 4):
@@ -248,7 +262,7 @@ def _edge_aware_band(
                 inner[x] = row[x]
             mirror_ends(rows[link % 5], width, 2 * step)
             if link >= first:
-                _edge_aware_row(rows, link - 2, step, details[(link - 2) % 5])
+                _edge_aware_row(rows, link - 2, step, scratch, details[(link - 2) % 5])
             if link - 4 >= first:
                 y = mirror(chain + (link - 4) * step, height)
                 _whiten_row(details, link - 4, y, step, padded, (source, smooth, out), settings)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .compiler import Plane, f32, inline, kernel
-from .special import decay
+from .special import arctan2, decay
 from .threads import run_bands
 
 Shape = tuple[np.float32, np.float32, np.float32]  # 1/2σ², the cut, and one over the width of its ramp
@@ -65,10 +65,20 @@ def _blur(
     padding = ((rows.start - start + down, stop + down - rows.stop), (side, side + -width % _CHUNK))
     padded = np.pad(values[rows], padding), np.pad(weights[rows], padding)
     x = (np.arange(padded[0].shape[1]) - side - x0).astype(np.float32)
-    y = (np.arange(start - down, stop + down)[:, None] - y0).astype(np.float32)
+    y = (np.arange(start - down, stop + down) - y0).astype(np.float32)
     shape = f32(0.5 / max(sigma, 1e-3) ** 2), f32(cut), f32(1 / softness if softness else 1e30)
-    blur = _sum_neighbours(*padded, np.sqrt(x * x + y * y), np.arctan2(y, x), shape, down, side)[:, :width]
+    blur = _sum_neighbours(*padded, *_polar(x, y), shape, down, side)[:, :width]
     result[start:stop] += own_gain * values[start:stop] + blur_gain * blur
+
+
+@kernel
+def _polar(x: Plane, y: Plane) -> tuple[Plane, Plane]:
+    radius, angle = np.empty((y.size, x.size), np.float32), np.empty((y.size, x.size), np.float32)
+    for j in range(y.size):
+        up, side = abs(y[j]), f32(-1) if y[j] < f32(0) else f32(1)
+        for i in range(x.size):
+            radius[j, i], angle[j, i] = np.sqrt(x[i] * x[i] + up * up), side * arctan2(up, x[i])
+    return radius, angle
 
 
 @inline

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiler import Plane, f32, inline, kernel
+from .compiler import Plane, f32, kernel
 from .memory import new_plane
+from .special import arctan2
 from .threads import run_bands
 
 _BAND = 64
@@ -26,21 +27,6 @@ def position_angle_plane(directions: NDArray[np.float64], step: int, shape: tupl
     out = new_plane(shape)
     run_bands(_angles, shape[0], _BAND, directions, step, False, f32(1), out)
     return out
-
-
-@inline
-def _arctan2(opposite: np.float32, adjacent: np.float32) -> np.float32:
-    """For ``opposite >= 0``. Abramowitz & Stegun 4.4.49, good to 2e-8."""
-    steep = opposite > abs(adjacent)
-    t = (abs(adjacent) if steep else opposite) / ((opposite if steep else abs(adjacent)) + f32(1e-30))
-    s = t * t
-    series = f32(0.0028662257) * s - f32(0.0161657367)
-    series = (series * s + f32(0.0429096138)) * s - f32(0.0752896400)
-    series = (series * s + f32(0.1065626393)) * s - f32(0.1420889944)
-    series = (series * s + f32(0.1999355085)) * s - f32(0.3333314528)
-    angle = t + t * s * series
-    angle = f32(np.pi / 2) - angle if steep else angle
-    return f32(np.pi) - angle if adjacent < 0 else angle
 
 
 @kernel
@@ -71,9 +57,9 @@ def _angles(
         west, north, sunward, row = vectors[0], vectors[1], vectors[2], out[y]
         if radial:
             for x in range(row.size):
-                row[x] = factor * _arctan2(np.sqrt(west[x] * west[x] + north[x] * north[x]), sunward[x])
+                row[x] = factor * arctan2(np.sqrt(west[x] * west[x] + north[x] * north[x]), sunward[x])
         else:
             for x in range(row.size):
-                angle = _arctan2(abs(west[x]), north[x])
+                angle = arctan2(abs(west[x]), north[x])
                 angle = f32(2 * np.pi) - angle if west[x] > 0 else angle
                 row[x] = f32(0) if angle > f32(6.283185) else angle
