@@ -168,3 +168,14 @@ def test_every_orthogonal_family_is_taken(loops):
 def test_bad_parameters(options, message):
     with pytest.raises(ValueError, match=message):
         variational_contrast(corona(), **options)
+
+
+def test_default_limits_clip_only_far_outliers():
+    def limits(smap):
+        return sunkit_enhance.provenance(variational_contrast(smap))[0].parameters["limits"]
+
+    smap = corona_map()
+    assert_allclose(limits(smap), (smap.data.min(), smap.data.max()), rtol=1e-6)
+    smap.data[5, 5] = 1000 * smap.data.max()
+    low, high = np.percentile(smap.data, [0.1, 99.9])
+    assert_allclose(limits(smap), (smap.data.min(), 2 * high - low), rtol=1e-5)

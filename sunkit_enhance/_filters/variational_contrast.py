@@ -11,6 +11,7 @@ from sunkit_enhance._geometry.geometry import Geometry
 from sunkit_enhance._kernels.compiler import Plane
 from sunkit_enhance._kernels.holes import fill_holes
 from sunkit_enhance._kernels.memory import new_plane
+from sunkit_enhance._kernels.statistics import tail_percentiles
 from sunkit_enhance._kernels.threads import map_rows
 from sunkit_enhance._maps.contract import Image, apply, documented
 from sunkit_enhance._maps.frame import Frame
@@ -21,6 +22,7 @@ from ._contrast_transforms import Contrast, enhance_decimated, enhance_undecimat
 from ._pixel_noise import sigma_at
 from ._stretch import Limits, Stretch, check_stretch, find_limits, stretch_in_place, stretch_values
 
+_WIDEST_RANGE = 20  # times that between the 0.1 and 99.9 percentiles
 _SCALES_LEFT_OUT = 2  # the coarsest hold the disk and the radial fall, which need no more contrast
 
 
@@ -89,6 +91,8 @@ def variational_contrast(
     -----
     The paper's settings are ``cutoff=0.1, noise=0, undecimated=False, coarse_stretch=1, per_channel=True,
     stretch="linear"``, with two more scales. The result is dimensionless, and overshoots 0..1 a little.
+    The default ``limits`` clip outliers that would make the range over 20 times that between the 0.1 and 99.9
+    percentiles.
 
     References
     ----------
@@ -176,7 +180,7 @@ def _enhance(
     limits: Limits | None,
 ) -> Outcome:
     n_scales = _resolve_scales(n_scales, {"p": p, "peaks": peaks}, frame.data.shape, wavelet)
-    limits = find_limits(frame.data, limits)
+    limits = limits or _limits_without_outliers(frame.data)
     if noise is None:
         noise = frame.find_noise()
     grain = _stretched_noise(frame, noise, stretch, gamma, limits)
@@ -188,6 +192,15 @@ def _enhance(
         np.clip(result, 0, 1, out=result)
     found = {"n_scales": n_scales, "peaks": contrast.peaks, "coarse_limits": contrast.coarse_limits, "noise": noise}
     return Outcome(result, found | {"limits": limits})
+
+
+def _limits_without_outliers(data: Plane) -> Limits:
+    """The gain is fixed on 0..1, and would swamp an image that a planet or a particle hit squeezed into a sliver."""
+    (lowest, highest), (low, high) = find_limits(data, None), tail_percentiles(data, 0.1)
+    span = high - low
+    if 0 < _WIDEST_RANGE * span < highest - lowest:
+        return max(lowest, low - span), min(highest, high + span)
+    return lowest, highest
 
 
 def _stretched_noise(frame: Frame, noise: Noise, stretch: str, gamma: float, limits: Limits) -> Plane:
