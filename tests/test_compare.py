@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import sunpy.map
 from astropy.io import fits
-from scenes import corona, corona_map
+from scenes import corona, corona_map, load_quietly
 
 import sunkit_enhance
 from sunkit_enhance import compare
@@ -64,6 +64,30 @@ def test_middle_frame_of_a_sequence():
     figure = compare(sunpy.map.MapSequence(maps, sortby=None), "wow")
     assert figure.get_suptitle().endswith("frame 1 of 3")
     np.testing.assert_array_equal(pictures(figure)["wow"], render(sunkit_enhance.wow(maps[1])))
+
+
+def test_invalid_pixels_do_not_set_the_range_of_the_input():
+    smap = corona_map()
+    covered = sunkit_enhance.radial_coordinates(smap)[0].value < 1.5
+    spoilt = sunpy.map.Map(np.where(covered, -1e6, smap.data), smap.meta)
+    clean, shown = (pictures(compare(each, "unsharp", mask=covered))["input"] for each in (smap, spoilt))
+    np.testing.assert_array_equal(shown[~covered[::-1]], clean[~covered[::-1]])
+
+
+def test_real_input_is_named_and_not_washed_out(observations):
+    for name, title in (("iris_sji_cube.fits.gz", "IRIS SJI"), ("mk4.fts", "Mk4")):
+        figure = compare(load_quietly(observations / name), "despike")
+        before, despiked = pictures(figure).values()
+        assert figure.get_suptitle().startswith(title)
+        assert np.median(before) < 128
+        assert (before == despiked).mean() > 0.9
+
+
+def test_a_black_sky_does_not_pass_a_result_off_as_the_input():
+    data = np.maximum(corona() - np.percentile(corona(), 80), 0)
+    np.testing.assert_array_equal(
+        pictures(compare(data, "laplacian"))["laplacian"], render(sunkit_enhance.laplacian(data))
+    )
 
 
 def test_a_result_is_shown_as_it_plots():

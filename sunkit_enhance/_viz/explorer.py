@@ -13,9 +13,6 @@ from matplotlib.patches import Rectangle
 from matplotlib.widgets import RadioButtons
 from PIL import Image
 
-from sunkit_enhance._io.render import plain_pixels
-from sunkit_enhance._maps.display import display_range
-
 from .calls import arguments_text, parse_arguments
 from .compare import single_frame_filters
 from .controls import FONT_SIZE, Box, Control, QuietTextBox, plain_button
@@ -38,7 +35,7 @@ class Explorer:
         self._name, self._asked = trial.name, {trial.name: dict(trial.parameters)}
         self._variables = trial.subject.shared | trial.parameters
         self._printed, self._is_drawn, self._was_dragged = "", False, False
-        low, high = display_range(plain_pixels(self._subject.plain(self._subject.image)))
+        low, high = self._subject.data_range
         self._data_span = high - low
 
         self.figure = plt.figure(figsize=(12, 7.5))

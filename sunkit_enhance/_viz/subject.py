@@ -3,6 +3,7 @@
 import os
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,9 @@ from sunkit_enhance._io.load import read_file
 from sunkit_enhance._io.mend_dates import observation_date
 from sunkit_enhance._io.render import plain_pixels, render
 from sunkit_enhance._kernels.statistics import sparse_step
-from sunkit_enhance._maps.display import display_range, result_colours
+from sunkit_enhance._maps.display import Range, display_range, result_colours
 from sunkit_enhance._maps.fill_values import is_result
+from sunkit_enhance._maps.measure import single_frame
 from sunkit_enhance._maps.source import split
 
 _GAMMA = 2.4
@@ -36,6 +38,17 @@ class Subject:
     origin: str
     name: str
     title: str
+
+    @cached_property
+    def data_range(self) -> Range:
+        """The input's display range. Fill values and what lies under the occulter would swamp it."""
+        mask, annulus, geometry, channel_axis = map(self.shared.get, ("mask", "annulus", "geometry", "channel_axis"))
+        invalid = single_frame(self.image, mask, annulus, geometry, channel_axis).invalid
+        pixels = plain_pixels(self.plain(self.image))
+        if isinstance(self.image, np.ndarray) and self.origin == "lower":
+            pixels = pixels[::-1]
+        pixels = pixels[..., :3] if pixels.ndim == 3 else pixels
+        return display_range(pixels if invalid is None else pixels[~invalid][None])
 
     def filtered(self, chain: Chain) -> Any:
         image = self.image
@@ -53,10 +66,13 @@ class Subject:
 
     def picture(self, result: Any) -> NDArray[np.uint8]:
         """The pixels to draw, top row first."""
-        after, before = self.plain(result), self.plain(self.image)
+        after = self.plain(result)
+        new, old = _sample(after), _sample(self.plain(self.image))
+        telling = np.isfinite(new) & (old != 0)  # many a filter leaves a black sky at 0
         # A filter that only mends a few pixels leaves the data as steep as they were.
-        if np.mean(_sample(after) == _sample(before)) > 0.2:
-            return _stretched(after)
+        is_mended = np.count_nonzero(telling & (new == old)) >= 0.8 * np.count_nonzero(telling)
+        if is_mended and not _is_flattened(self.image):
+            return _stretched(after, self.data_range)
         return render(after)
 
     def draw(self, axes: Axes, picture: NDArray[np.uint8]) -> AxesImage:
@@ -92,7 +108,10 @@ def as_subject(image: Any, **shared: Any) -> Subject:
 def caption(smap: GenericMap) -> str:
     """Draw this with ``parse_math=False``: it is the header's text."""
     meta = smap.meta
-    names = [str(meta[key]) for key in ("instrume", "detector", "wavelnth") if meta.get(key)]
+    # Where nothing else is named, as for Mk4, INSTRUME may be only the camera's make.
+    is_specific = meta.get("detector") or meta.get("wavelnth")
+    keys = ("instrume", "detector", "wavelnth") if is_specific else ("telescop", "instrume")
+    names = [str(meta[key]) for key in keys if meta.get(key)]
     names = [re.sub(r"^AIA_\d$", "AIA", name).removesuffix(".0") for name in names]  # the number is a telescope's
     date = (observation_date(meta) or "").replace("T", " ")[:19]
     return " ".join(" ".join([*dict.fromkeys(names), date]).split())
@@ -104,13 +123,15 @@ def _sample(image: Any) -> NDArray[Any]:
     return np.asarray(data[::step, ::step])
 
 
-def _stretched(image: Any) -> NDArray[np.uint8]:
+def _is_flattened(image: Any) -> bool:
+    meta = image.meta if isinstance(image, GenericMap) else {}
+    return "enh_vmin" in meta and is_result(meta) and not meta.get("bunit", "DN").strip("1")
+
+
+def _stretched(image: Any, shown: Range) -> NDArray[np.uint8]:
     """An image that no filter has flattened, in a fair light: a gamma stretch, unless it has one or is signed."""
     meta = image.meta if isinstance(image, GenericMap) else {}
-    if "enh_vmin" in meta and is_result(meta) and not meta.get("bunit", "DN").strip("1"):
-        return render(image)
-    pixels = plain_pixels(image)
-    low, high = display_range(pixels[..., :3] if pixels.ndim == 3 else pixels)
+    pixels, (low, high) = plain_pixels(image), shown
     is_linear = is_helioviewer(meta) or (not meta and high <= 255) or low < -0.25 * high
     levels = np.ma.filled((Normalize(low, high) if is_linear else PowerNorm(1 / _GAMMA, low, high))(pixels), np.nan)
     if not isinstance(image, GenericMap):
