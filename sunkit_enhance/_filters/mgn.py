@@ -11,11 +11,14 @@ from sunkit_enhance._engine.declaration import Filter, Outcome
 from sunkit_enhance._engine.parameters import Arguments
 from sunkit_enhance._geometry.geometry import Geometry
 from sunkit_enhance._image.frame import Frame
-from sunkit_enhance._kernels.compiler import f32
+from sunkit_enhance._kernels.compiler import Plane, f32
 from sunkit_enhance._kernels.gaussian import Blur, gaussian_taps, map_bands
 from sunkit_enhance._kernels.memory import new_plane
 from sunkit_enhance._kernels.normalise import add_normalised
-from sunkit_enhance._numerics.stretch import Limits, Stretch, blend_in, find_limits
+from sunkit_enhance._kernels.statistics import pedestal_of
+from sunkit_enhance._kernels.threads import map_rows
+from sunkit_enhance._kernels.wide_gaussian import WideBlur, fit_cosines
+from sunkit_enhance._numerics.stretch import Limits, Stretch, find_limits, stretch_values
 
 
 def mgn(
@@ -104,19 +107,34 @@ def _normalise(
     image = frame.fill()
     result, detail = new_plane(image.shape), new_plane(image.shape)
 
-    def add_scale(blur: Blur, weight: float, add: bool) -> None:
+    def start_with_stretched(rows: slice) -> None:
+        if blend:
+            np.multiply(stretch_values(image[rows], stretch, gamma, limits), f32(blend), out=result[rows])
+        else:
+            result[rows] = 0
+
+    def add_scale(blur: Blur | WideBlur, weight: float) -> None:
+        def find_detail(rows: slice) -> None:
+            detail[rows] = blur.detail(image, rows)[:, : image.shape[1]]
+
         def normalise(rows: slice) -> None:
-            power = blur.mean_square(detail, rows)
-            add_normalised(detail[rows], power, f32(k), f32(weight), add, result[rows])
+            add_normalised(detail[rows], blur.mean_square(detail, rows), f32(k), f32(weight), result[rows])
 
-        map_bands(lambda rows: np.copyto(detail[rows], blur.detail(image, rows)), image.shape)
-        map_bands(normalise, image.shape)
+        map_bands(find_detail, image.shape, blur.band)
+        map_bands(normalise, image.shape, blur.band)
 
-    for scale, (sigma, weight) in enumerate(zip(sigmas, weights, strict=True)):
-        add_scale(Blur(gaussian_taps(sigma, truncate), image.shape), weight / len(sigmas), add=scale > 0)
-    if blend:
-        blend_in(result, image, blend, stretch, gamma, limits)
+    map_rows(start_with_stretched, image.shape)
+    for sigma, weight in zip(sigmas, weights, strict=True):
+        add_scale(_fastest_blur(image, sigma, truncate), (1 - blend) * weight / len(sigmas))
     return Outcome(result, {"weights": weights, "limits": limits})
+
+
+def _fastest_blur(image: Plane, sigma: float, truncate: float) -> Blur | WideBlur:
+    taps = gaussian_taps(sigma, truncate)
+    radius = len(taps) // 2
+    if radius <= min(image.shape) and (cosines := fit_cosines(sigma, radius)):
+        return WideBlur(cosines, pedestal_of(image))
+    return Blur(taps, image.shape)
 
 
 _MGN = Filter(

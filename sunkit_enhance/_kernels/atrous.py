@@ -3,6 +3,7 @@ One scale of the à trous transform, whitened and added to the result in the sam
 
 Rows are visited ``step`` apart, so each new row shares four of its five neighbours with the last. Rings of five
 rows then hold all that is needed, in cache, at every scale, and no wavelet plane is ever stored.
+The equations are those of Auchère et al. 2023.
 """
 
 import math
@@ -12,21 +13,31 @@ import numpy as np
 
 from .compiler import Plane, f32, inline, kernel
 from .edges import mirror, mirror_ends
-from .memory import prefetch
-from .special import erf, five_decays, inverse_root
+from .memory import new_rows
+from .smoothing import (
+    Five,
+    column_moments,
+    edge_aware_detail,
+    five_along,
+    five_down,
+    regular_detail,
+    smooth_columns,
+    spline,
+    weight_rates,
+)
+from .special import erf, inverse_root
 from .threads import run_bands
+from .vectors import Columns, Pixels, prefetch, vectorised
 
 KEEP, AUTO_SOFT, AUTO_HARD, LEVEL_SOFT, LEVEL_HARD, UNWHITENED = range(6)
 
-_BAND = 128  # each band computes four rows of its neighbours' again
-_PIECE = 256  # a loop on cached rows pauses this often, to ask memory for the rows that the next loop needs
-_ROUNDING = f32(1e-7)  # detail below this share of the intensity is float32 rounding, and is not whitened
-_TINY = f32(1e-36)
-_SPLINE = (f32(1), f32(4), f32(6), f32(4), f32(1))
-Index = int | np.uintp
-Floats = tuple[np.float32, ...]
-Settings = tuple[int, np.float32, bool, Plane, Floats, bool]  # a `Whitening`, as the kernels take it
-_index = np.uintp  # unsigned, so that numba emits no test for a negative index
+_BAND = 256  # each band computes four rows of its neighbours' again
+_SHORT_CHAIN = 64  # rows, whose details are all kept
+_ROUNDING = 1e-7  # detail below this share of the intensity is float32 rounding, and is not whitened
+_TINY = 1e-36
+Planes = tuple[Plane, Plane, Plane, Plane]  # the source, the smoothed image, the result, and the intensity
+Noise = tuple[float, float, float, float]  # gain, gain_below, floor and pedestal
+Row = tuple[int, int, int]  # a row in the planes, that of its details in their ring, and the step
 
 
 class Whitening(NamedTuple):
@@ -48,236 +59,152 @@ class Whitening(NamedTuple):
 
 def add_scale(source: Plane, smooth: Plane, out: Plane, scale: int, edge_aware: bool, how: Whitening) -> None:
     """Smooth ``source`` into ``smooth``, and add the whitened difference to ``out``. ``scale`` counts from 0."""
-    step, height = 2**scale, source.shape[0]
-    period = 2 * height // math.gcd(step, 2 * height)
+    step, (height, width) = 2**scale, source.shape
+    planes = (source, smooth, out, smooth if how.intensity is None else how.intensity)
     noise = (f32(min(how.gain, 1e20)), f32(min(how.gain_below, 1e20)), f32(min(how.floor, 1e36)), f32(how.pedestal))
-    given = how.intensity is not None
-    settings = (how.mode, f32(how.weight), given, how.intensity if given else source, noise, how.is_first)
-    band = _edge_aware_band if edge_aware else _regular_band
-    run_bands(band, height, min(_BAND, max(32, height // 8)), source, smooth, out, step, period, settings)
+    settings = (how.mode, f32(how.weight), noise, how.is_first)
+    # Stepping through the mirrored image comes back to its start after ``period`` rows. The chains that start at
+    # rows 0, 1, 2, ... hold every row once among their first ``height`` links, and a band is a range of those.
+    period = 2 * height // math.gcd(step, 2 * height)
+    n_details = period if period <= _SHORT_CHAIN else 5
+
+    def add_band(start: int, stop: int) -> None:
+        rows = new_rows(8 + n_details, width + 4 * step)
+        _add_band(planes, step, period, edge_aware, settings, rows[:5], rows[5:8], rows[8:], start, stop)
+
+    run_bands(add_band, height, min(_BAND, max(32, height // 8)))
 
 
 @inline
-def _fetch(row: Plane, start: int, stop: int) -> None:
-    for line in range(start, stop, 16):
-        prefetch(row, line)
-
-
-@inline
-def five_taps(row: Plane, x: Index, step: Index) -> Floats:
-    """Read five pixels, ``step`` apart, from ``x`` on."""
-    return (
-        row[x],
-        row[x + step],
-        row[x + _index(2) * step],
-        row[x + _index(3) * step],
-        row[x + _index(4) * step],
-    )
-
-
-@inline
-def _spline(a: np.float32, b: np.float32, c: np.float32, d: np.float32, e: np.float32) -> np.float32:
-    """16 times the B3 spline."""
-    return (a + e) + f32(4) * (b + d) + f32(6) * c
-
-
-@inline
-def _smoothed(a: np.float32, b: np.float32, c: np.float32, d: np.float32, e: np.float32) -> np.float32:
-    """From differences, so that a constant stays exactly constant."""
-    return c + f32(1 / 16) * ((a - c) + (e - c)) + f32(1 / 4) * ((b - c) + (d - c))
-
-
-@inline
-def _differences(row: Plane, x: Index, step: Index, centre: np.float32) -> Floats:
-    a, b, c, d, e = five_taps(row, x, step)
-    return a - centre, b - centre, c - centre, d - centre, e - centre
-
-
-@inline
-def _moments(
-    a: np.float32, b: np.float32, c: np.float32, d: np.float32, e: np.float32
-) -> tuple[np.float32, np.float32]:
-    """The mean and the variance under the spline."""
-    mean = f32(1 / 16) * _spline(a, b, c, d, e)
-    return mean, f32(1 / 16) * _spline(a * a, b * b, c * c, d * d, e * e) - mean * mean
-
-
-@inline
-def _rates(ring: Plane, middle: int, step: int, scratch: Plane, width: int) -> None:
-    """
-    Put 1/2ν² of Eq. 18 in the first row of ``scratch``: the variance within the five columns, plus that between them.
-
-    It is taken from differences to the centre pixel, because Eq. 18 as printed cancels in float32.
-    """
-    r0, r1, r2 = ring[(middle - 2) % 5], ring[(middle - 1) % 5], ring[middle % 5]
-    r3, r4 = ring[(middle + 1) % 5], ring[(middle + 2) % 5]
-    rate, offset, within, gap = scratch[0], scratch[1], scratch[2], _index(step)
-    for x in range(_index(width + 4 * step)):
-        centre = r2[x]
-        offset[x], within[x] = _moments(r0[x] - centre, r1[x] - centre, f32(0), r3[x] - centre, r4[x] - centre)
-    for x in range(_index(width)):
-        d, m = _differences(r2, x, gap, r2[x + _index(2) * gap]), five_taps(offset, x, gap)
-        between = _moments(d[0] + m[0], d[1] + m[1], m[2], d[3] + m[3], d[4] + m[4])[1]
-        v = five_taps(within, x, gap)
-        rate[x] = f32(0.5) / (abs(between + f32(1 / 16) * _spline(v[0], v[1], v[2], v[3], v[4])) + _TINY)
-
-
-@inline
-def _edge_aware_row(ring: Plane, middle: int, step: int, scratch: Plane, detail: Plane) -> None:
-    """Eqs. 16 and 17, a row of taps at a time: all 25 at once do not fit in the registers of AVX2."""
-    _rates(ring, middle, step, scratch, detail.size)
-    rates, total, norm, centres = scratch[0], scratch[1], scratch[2], ring[middle % 5, 2 * step :]
-    count = _index(detail.size)
-    for x in range(count):
-        total[x] = norm[x] = 0
-    for j in range(5):
-        row, weight = ring[(middle - 2 + j) % 5], _SPLINE[j]
-        for x in range(count):
-            (a, b, c, d, e), rate = _differences(row, x, _index(step), centres[x]), rates[x]
-            p, q, r, s, t = five_decays(a * a * rate, b * b * rate, c * c * rate, d * d * rate, e * e * rate)
-            total[x] += weight * _spline(p * a, q * b, r * c, s * d, t * e)
-            norm[x] += weight * _spline(p, q, r, s, t)
-    for x in range(count):
-        detail[x] = -total[x] / norm[x]
-
-
-@inline
-def _regular_row(source: Plane, position: int, step: int, padded: Plane, detail: Plane) -> None:
-    """Eqs. 4 and 5, down the columns and then along the row."""
-    height, width = source.shape
-    r0, r1 = source[mirror(position - 2 * step, height)], source[mirror(position - step, height)]
-    r2 = source[mirror(position, height)]
-    r3, r4 = source[mirror(position + step, height)], source[mirror(position + 2 * step, height)]
-    middle = padded[2 * step :]
-    for x in range(width):
-        middle[x] = _smoothed(r0[x], r1[x], r2[x], r3[x], r4[x])
-    mirror_ends(padded, width, 2 * step)
-    coming = source[mirror(position + 3 * step, height)]
-    for piece in range(0, width, _PIECE):
-        end = min(piece + _PIECE, width)
-        _fetch(coming, piece, end)
-        for at in range(_index(piece), _index(end)):
-            a, b, c, d, e = five_taps(padded, at, _index(step))
-            detail[at] = r2[at] - _smoothed(a, b, c, d, e)
+def _last_five(link: int, count: int) -> Five:
+    """Give the places, in a ring of ``count`` rows, of this link and the four before it."""
+    return (link - 4) % count, (link - 3) % count, (link - 2) % count, (link - 1) % count, link % count
 
 
 @kernel
-def _whiten_row(
-    details: Plane,
-    middle: int,
-    y: int,
+def _add_band(
+    planes: Planes,
     step: int,
-    padded: Plane,
-    planes: tuple[Plane, ...],
-    settings: Settings,
+    period: int,
+    edge_aware: bool,
+    settings: tuple[int, np.float32, Noise, bool],
+    ring: Plane,
+    scratch: Plane,
+    details: Plane,
+    start: int,
+    stop: int,
 ) -> None:
-    """Eqs. 8 and 15, for the row of coefficients in the ``middle`` of the ring."""
-    mode, weight, given, intensity, noise, is_first = settings
-    source, smooth, out = planes[0][y], planes[1][y], planes[2][y]
-    w0, w1, w = details[(middle - 2) % 5], details[(middle - 1) % 5], details[middle % 5]
-    w3, w4 = details[(middle + 1) % 5], details[(middle + 2) % 5]
-    level, inner = intensity[y], padded[2 * step :]
-    for piece in range(0, out.size, _PIECE):
-        end = min(piece + _PIECE, out.size)
-        _fetch(out, piece, end)
-        _fetch(smooth, piece, end)
-        for x in range(_index(piece), _index(end)):
-            inner[x] = _spline(w0[x] * w0[x], w1[x] * w1[x], w[x] * w[x], w3[x] * w3[x], w4[x] * w4[x])
-    mirror_ends(padded, out.size, 2 * step)
-    gap, count = _index(step), _index(out.size)
-    if is_first:
-        for at in range(count):
-            out[at] = 0
-    if mode == UNWHITENED:
-        for at in range(count):
-            smooth[at], out[at] = source[at] - w[at], w[at]
-    elif mode == KEEP:
-        for at in range(count):
-            here, detail, whitener = source[at], w[at], _whitener(padded, at, gap, source[at])
-            smooth[at] = here - detail
-            out[at] += weight * detail * whitener
-    elif mode <= AUTO_HARD:
-        for at in range(count):
-            here, detail, whitener = source[at], w[at], _whitener(padded, at, gap, source[at])
-            variance = _variance(level[at] if given else here - detail, noise)
-            share = max(f32(1) - variance * whitener * whitener, f32(0))
-            share = share if mode == AUTO_SOFT else f32(share > f32(0.5))
-            smooth[at] = here - detail
-            out[at] += weight * share * detail * whitener
-    else:
-        for at in range(count):
-            here, detail, whitener = source[at], w[at], _whitener(padded, at, gap, source[at])
-            ratio = abs(detail) * inverse_root(_variance(level[at], noise) + _TINY)
-            share = erf(ratio) if mode == LEVEL_SOFT else f32(ratio > f32(1))
-            smooth[at] = here - detail
-            out[at] += weight * share * detail * whitener
+    """Each link of a chain reads a row, finds the details two links back, and whitens those four links back."""
+    (mode, weight, noise, is_first), source = settings, planes[0]
+    height, width = source.shape
+    while start < stop:
+        chain, first = start // period, start % period
+        last = first + stop - start if first + stop - start < period else period
+        start += last - first
+        rows, coming = (0, 0, 0, 0, 0), mirror(chain + (first - 4) * step, height)
+        for link in range(first - 4, last + 4):
+            rows, coming = (rows[1], rows[2], rows[3], rows[4], coming), mirror(chain + (link + 1) * step, height)
+            in_ring, in_details = _last_five(link, 5), _last_five(link, len(details))
+            # Round the end of a short chain, the details are those of its start.
+            is_new = link < first + period or len(details) != period
+            if edge_aware and is_new:
+                _copy_row(width, source, rows[4], ring, in_ring[4], 2 * step)
+                mirror_ends(ring, in_ring[4], width, 2 * step)
+                if link >= first:
+                    column_moments(width + 4 * step, ring, in_ring, scratch)
+                    weight_rates(width, ring, in_ring[2], step, scratch)
+                    edge_aware_detail(width, ring, in_ring, step, scratch, details, in_details[4], source, coming)
+            elif is_new and link >= first:
+                smooth_columns(width, source, rows, step, scratch)
+                mirror_ends(scratch, 0, width, 2 * step)
+                regular_detail(width, source, rows[2], step, scratch, details, in_details[4], coming)
+            if link < first + 4:
+                continue
+
+            row = (rows[0], in_details[2], step)
+            _column_power(width, details, in_details, step, scratch, planes, rows[0])
+            mirror_ends(scratch, 0, width, 2 * step)
+            if is_first or mode == UNWHITENED:
+                _clear_row(width, planes[2], rows[0])
+            if mode == UNWHITENED:
+                _add_unwhitened(width, planes, details, row)
+            elif mode == KEEP:
+                _add_whitened(width, planes, details, row, scratch, weight)
+            elif mode <= AUTO_HARD:
+                _add_above_noise(width, planes, details, row, scratch, weight, noise, f32(mode == AUTO_HARD))
+            else:
+                _add_significant(width, planes, details, row, scratch, weight, noise, f32(mode == LEVEL_HARD))
 
 
-@inline
-def _variance(intensity: np.float32, noise: Floats) -> np.float32:
+@vectorised
+def _copy_row(x: Columns, source: Plane, y: int, ring: Plane, slot: int, margin: int) -> None:
+    ring[slot, x + margin] = source[y, x]
+
+
+@vectorised
+def _clear_row(x: Columns, out: Plane, y: int) -> None:
+    out[y, x] = 0
+
+
+@vectorised
+def _column_power(x: Columns, details: Plane, slots: Five, step: int, power: Plane, planes: Planes, y: int) -> None:
+    prefetch(planes[1], y, x)
+    prefetch(planes[2], y, x)
+    power[0, x + 2 * step] = spline([detail * detail for detail in five_down(details, slots, x)])
+
+
+def _split(x: Columns, planes: Planes, details: Plane, row: Row) -> tuple[Pixels, Pixels]:
+    """Write the smoothed pixels, and give the source's and their details."""
+    y, slot, _ = row
+    pixels, detail = planes[0][y, x], details[slot, x]
+    planes[1][y, x] = pixels - detail
+    return pixels, detail
+
+
+def _whitener(x: Columns, power: Plane, step: int, intensity: Pixels) -> Pixels:
+    """Give one over the root of the local power (Eq. 8)."""
+    rounding = _ROUNDING * intensity
+    return inverse_root(spline(five_along(power, 0, x, step)) * (1 / 256) + (rounding * rounding + _TINY))
+
+
+def _variance(intensity: Pixels, noise: Noise) -> Pixels:
     gain, gain_below, floor, pedestal = noise
     light = intensity + pedestal
-    return (gain if light > f32(0) else -gain_below) * light + floor
+    return np.where(light > 0, gain, 0 - gain_below) * light + floor
 
 
-@inline
-def _whitener(padded: Plane, x: Index, step: Index, intensity: np.float32) -> np.float32:
-    """One over the root of the local power."""
-    a, b, c, d, e = five_taps(padded, x, step)
-    rounding = _ROUNDING * intensity
-    return inverse_root(f32(1 / 256) * _spline(a, b, c, d, e) + (rounding * rounding + _TINY))
+@vectorised
+def _add_unwhitened(x: Columns, planes: Planes, details: Plane, row: Row) -> None:
+    planes[2][row[0], x] += _split(x, planes, details, row)[1]
 
 
-# Stepping through the mirrored image comes back to its start after ``period`` rows. The chains that start at rows
-# 0, 1, 2, ... hold every row once among their first ``height`` links, which a band names by ``start`` and ``stop``.
+@vectorised
+def _add_whitened(x: Columns, planes: Planes, details: Plane, row: Row, power: Plane, weight: float) -> None:
+    y, _, step = row
+    pixels, detail = _split(x, planes, details, row)
+    planes[2][y, x] += weight * detail * _whitener(x, power, step, pixels)
 
 
-@kernel
-def _regular_band(
-    source: Plane,
-    smooth: Plane,
-    out: Plane,
-    step: int,
-    period: int,
-    settings: Settings,
-    start: int,
-    stop: int,
+@vectorised
+def _add_above_noise(
+    x: Columns, planes: Planes, details: Plane, row: Row, power: Plane, weight: float, noise: Noise, is_hard: float
 ) -> None:
-    height, width = source.shape
-    details, padded = np.empty((5, width), np.float32), np.empty(width + 4 * step, np.float32)
-    for chain in range(start // period, (stop - 1) // period + 1):
-        first, last = max(start - chain * period, 0), min(stop - chain * period, period)
-        for link in range(first - 2, last + 2):
-            _regular_row(source, chain + link * step, step, padded, details[link % 5])
-            if link - 2 >= first:
-                y = mirror(chain + (link - 2) * step, height)
-                _whiten_row(details, link - 2, y, step, padded, (source, smooth, out), settings)
+    """Weigh a coefficient by the share of the local power that is not noise."""
+    y, _, step = row
+    pixels, detail = _split(x, planes, details, row)
+    whitener = _whitener(x, power, step, pixels)
+    share = np.maximum(1 - _variance(planes[3][y, x], noise) * whitener * whitener, 0)
+    share = np.where(is_hard > 0, np.where(share > 0.5, 1, 0), share)
+    planes[2][y, x] += weight * share * detail * whitener
 
 
-@kernel
-def _edge_aware_band(
-    source: Plane,
-    smooth: Plane,
-    out: Plane,
-    step: int,
-    period: int,
-    settings: Settings,
-    start: int,
-    stop: int,
+@vectorised
+def _add_significant(
+    x: Columns, planes: Planes, details: Plane, row: Row, power: Plane, weight: float, noise: Noise, is_hard: float
 ) -> None:
-    height, width = source.shape
-    details, padded = np.empty((5, width), np.float32), np.empty(width + 4 * step, np.float32)
-    rows = np.empty((5, width + 4 * step + 16), np.float32)  # the spare pixels keep rows off one cache set
-    scratch = np.empty((3, rows.shape[1]), np.float32)
-    for chain in range(start // period, (stop - 1) // period + 1):
-        first, last = max(start - chain * period, 0), min(stop - chain * period, period)
-        for link in range(first - 4, last + 4):
-            row, inner = source[mirror(chain + link * step, height)], rows[link % 5, 2 * step :]
-            for x in range(width):
-                inner[x] = row[x]
-            mirror_ends(rows[link % 5], width, 2 * step)
-            if link >= first:
-                _edge_aware_row(rows, link - 2, step, scratch, details[(link - 2) % 5])
-            if link - 4 >= first:
-                y = mirror(chain + (link - 4) * step, height)
-                _whiten_row(details, link - 4, y, step, padded, (source, smooth, out), settings)
+    """Weigh a coefficient by its own size beside the noise (Eq. 15)."""
+    y, _, step = row
+    pixels, detail = _split(x, planes, details, row)
+    ratio = abs(detail) * inverse_root(_variance(planes[3][y, x], noise) + _TINY)
+    share = np.where(is_hard > 0, np.where(ratio > 1, 1, 0), erf(ratio))
+    planes[2][y, x] += weight * share * detail * _whitener(x, power, step, pixels)

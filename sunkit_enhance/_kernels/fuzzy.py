@@ -1,69 +1,109 @@
 """
 The loops of NAFE, on one tile of the image.
 
-A ``region`` is the tile with a ``margin`` on every side, NaN beyond the frame. A pixel's rank is a ratio of two
-sums over its neighbours: ``below``, of their weights times Φ, and ``total``, of their weights.
+A ``region`` is the tile with a ``margin`` on every side, NaN beyond the frame. Two sums over a pixel's neighbours
+give its rank, (1 + balance / total) / 2: ``total``, of their weights, and ``balance``, of their weights times erf.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .compiler import Flags, Plane, f32, inline, kernel
-from .special import erf
+from .special import erf, rough_erf
 from .tiles import COLUMNS, ROWS, new_matrix, tile_product, whole
+from .vectors import Columns, Pixels, vectorised
 
-LANES = 16  # loops along a row run to a multiple of this, so that they leave no scalar remainder
+TAPS = 13  # of a row of weights, which one loop takes. Zeros pad the rows to a multiple of this
 Vote = tuple[np.float32, np.float32]  # 1/(σ√2) and ε
 Located = tuple[NDArray[np.uint32], Plane, Flags]  # what `locate` gives
+Place = tuple[int, int]
+Sums = tuple[Plane, Plane]  # ``total`` and ``balance``
 
 _index = np.uintp  # unsigned, so that numba emits no test for a negative index
 
 
-@inline
-def _phi(difference: np.float32, rate: np.float32) -> np.float32:
-    half = f32(0.5) * erf(abs(difference) * rate)
-    return f32(0.5) - half if difference < f32(0) else f32(0.5) + half
+def _exact_erf(size: Pixels, rate: float) -> Pixels:
+    return erf(size * rate)
 
 
-@inline
-def _vote(difference: np.float32, weight: np.float32, how: Vote) -> tuple[np.float32, np.float32]:
-    if abs(difference) < how[1]:  # false for NaN
-        return weight * _phi(difference, how[0]), weight
-    return f32(0), f32(0)
+def _vote(difference: Pixels, weight: Pixels, how: Vote, curve: Callable = _exact_erf) -> tuple[Pixels, Pixels]:
+    """Give what a neighbour adds to each of the `Sums`."""
+    size = abs(difference)
+    counted = np.where(size < how[1], weight, 0)  # false for NaN
+    return counted, counted * np.copysign(curve(size, how[0]), difference)
+
+
+def _add_votes(
+    x: Columns,
+    region: Plane,
+    centre: Place,
+    first: Place,
+    weights: Plane,
+    tap: Place,
+    how: Vote,
+    sums: Sums,
+    y: int,
+    curve: Callable,
+) -> None:
+    pixels, total, balance = region[centre[0], x + centre[1]], sums[0][y, x], sums[1][y, x]
+    for i in range(TAPS):
+        vote = _vote(pixels - region[first[0], x + (first[1] + i)], weights[tap[0], tap[1] + i], how, curve)
+        total, balance = total + vote[0], balance + vote[1]
+    sums[0][y, x], sums[1][y, x] = total, balance
+
+
+@vectorised
+def _add_exact_votes(
+    x: Columns, region: Plane, centre: Place, first: Place, weights: Plane, tap: Place, how: Vote, sums: Sums, y: int
+) -> None:
+    _add_votes(x, region, centre, first, weights, tap, how, sums, y, _exact_erf)
+
+
+@vectorised
+def _add_rough_votes(
+    x: Columns, region: Plane, centre: Place, first: Place, weights: Plane, tap: Place, how: Vote, sums: Sums, y: int
+) -> None:
+    _add_votes(x, region, centre, first, weights, tap, how, sums, y, rough_erf)
 
 
 @kernel
-def near_sums(region: Plane, margin: int, weights: Plane, how: Vote, sums: Plane) -> None:
-    """Add the direct sums with ``weights`` to ``sums``, which stacks ``below`` and ``total``."""
-    top, left = margin - len(weights) // 2, margin - weights.shape[1] // 2
-    for y in range(sums.shape[1]):
-        centres, below, total = region[margin + y, margin:], sums[0, y], sums[1, y]
+def near_sums(region: Plane, corner: Place, margin: int, weights: Plane, how: Vote, is_rough: bool, sums: Sums) -> None:
+    """Add the direct sums with ``weights``, whose first tap lies at ``corner`` for the tile's first pixel."""
+    height, width = sums[0].shape
+    for y in range(height):
         for j in range(len(weights)):
-            row = region[top + y + j]
-            for i in range(weights.shape[1]):
-                weight, first = weights[j, i], _index(left + i)
-                for x in range(_index(below.size)):
-                    vote = _vote(centres[x] - row[first + x], weight, how)
-                    below[x] += vote[0]
-                    total[x] += vote[1]
+            for i in range(0, weights.shape[1], TAPS):
+                centre, first = (margin + y, margin), (corner[0] + y + j, corner[1] + i)
+                if is_rough:
+                    _add_rough_votes(width, region, centre, first, weights, (j, i), how, sums, y)
+                else:
+                    _add_exact_votes(width, region, centre, first, weights, (j, i), how, sums, y)
+
+
+@vectorised
+def _add_row_of_votes(
+    x: Columns, region: Plane, pixel: float, first: Place, weights: Plane, j: int, how: Vote, columns: Plane
+) -> None:
+    vote = _vote(pixel - region[first[0], x + first[1]], weights[j, x], how)
+    columns[0, x] += vote[0]
+    columns[1, x] += vote[1]
 
 
 @kernel
-def exact_sums(region: Plane, margin: int, weights: Plane, how: Vote, chosen: Flags, sums: Plane) -> None:
-    """Replace the sums of the ``chosen`` pixels by direct ones. Zeros pad the right of the square of ``weights``."""
-    corner = margin - len(weights) // 2
-    below, total = np.empty(weights.shape[1], np.float32), np.empty(weights.shape[1], np.float32)
-    for y, x in zip(*np.nonzero(chosen)):  # noqa: B905, numba's zip has no strict
-        centre, first = region[margin + y, margin + x], _index(corner + x)
-        below.fill(0)
-        total.fill(0)
-        for j in range(_index(len(weights))):
-            row = _index(corner + y) + j
-            for i in range(_index(below.size)):
-                vote = _vote(centre - region[row, first + i], weights[j, i], how)
-                below[i] += vote[0]
-                total[i] += vote[1]
-        sums[0, y, x], sums[1, y, x] = below.sum(), total.sum()
+def exact_sums(region: Plane, margin: int, weights: Plane, how: Vote, chosen: NDArray[np.intp], sums: Sums) -> None:
+    """Replace the sums at each (y, x) in ``chosen`` by direct ones. ``weights`` is a square, padded at the right."""
+    corner, width = margin - len(weights) // 2, weights.shape[1]
+    columns = np.empty((2, width), np.float32)
+    for place in range(len(chosen)):
+        y, x = chosen[place, 0], chosen[place, 1]
+        columns.fill(0)
+        for j in range(len(weights)):
+            _add_row_of_votes(
+                width, region, region[margin + y, margin + x], (corner + y + j, corner + x), weights, j, how, columns
+            )
+        sums[0][y, x], sums[1][y, x] = columns[0].sum(), columns[1].sum()
 
 
 @kernel
@@ -119,22 +159,28 @@ def _corners(
     return (node, down * left), (node + one, down * right), (node + side, up * left), (node + side + one, up * right)
 
 
+@vectorised
+def _votes_of_count(
+    x: Columns, levels: Plane, source: int, span: tuple[float, float], how: Vote, votes: Plane, width: int
+) -> None:
+    """A count stands for the pixels that lie in a ``span`` under and over its level, of which ε may cut off a part."""
+    (under, over), difference = span, levels[0, x] - levels[0, source]
+    inside = np.maximum(np.minimum(over, difference + how[1]) - np.maximum(0 - under, difference - how[1]), 0)
+    share = np.where(under + over > 0, inside / (under + over), np.where(abs(difference) < how[1], 1, 0))
+    votes[source, x] = share
+    votes[source, x + width] = share * np.copysign(_exact_erf(abs(difference), how[0]), difference)
+
+
 @inline
 def _votes(levels: Plane, occupied: Flags, how: Vote, width: int) -> Plane:
-    """What a count at each level (a row) adds to ``below`` and, ``width`` further on, ``total`` at each level."""
-    votes = new_matrix(levels.size, 2 * width)
+    """What a count at each level (a row) adds to the two sums at each level. The second starts at ``width``."""
+    votes, as_row = new_matrix(levels.size, 2 * width), levels.reshape(1, -1)
     votes.fill(0)
     for source in range(levels.size):
-        # A count stands for the pixels up to halfway to the next levels, of which ε may cut off a part.
-        here = levels[source]
-        under = f32(0.5) * (here - levels[source - 1]) if source and occupied[source - 1] else f32(0)
-        over = f32(0.5) * (levels[source + 1] - here) if occupied[source] else f32(0)
-        below, total = votes[source], votes[source, width:]
-        for level in range(levels.size):
-            difference = levels[level] - here
-            inside = max(min(over, difference + how[1]) - max(-under, difference - how[1]), f32(0))
-            share = inside / (under + over) if under + over > f32(0) else f32(abs(difference) < how[1])
-            below[level], total[level] = share * _phi(difference, how[0]), share
+        # Its pixels reach halfway to the next levels.
+        under = f32(0.5) * (levels[source] - levels[source - 1]) if source and occupied[source - 1] else f32(0)
+        over = f32(0.5) * (levels[source + 1] - levels[source]) if occupied[source] else f32(0)
+        _votes_of_count(levels.size, as_row, source, (under, over), how, votes, width)
     return votes
 
 
@@ -171,7 +217,7 @@ def _spline_shares(position: int, spacing: int) -> tuple[np.float32, ...]:
 
 @kernel
 def add_far_sums(
-    located: Located, nodes: Plane, spacing: int, n_nodes: int, margin: int, sums: Plane, steps: Plane
+    located: Located, nodes: Plane, spacing: int, n_nodes: int, margin: int, sums: Sums, steps: Plane
 ) -> None:
     """Interpolate the nodes' sums at each pixel. ``steps`` takes how much they change between its two levels."""
     lower, fraction, _ = located
@@ -181,15 +227,15 @@ def add_far_sums(
         for x in range(steps.shape[1]):
             along, first = _spline_shares(x, spacing), y // spacing * n_nodes + x // spacing
             level, high = _index(lower[margin + y, margin + x]), fraction[margin + y, margin + x]
-            below = below_next = total = total_next = f32(0)
+            total = total_next = balance = balance_next = f32(0)
             for j in range(3):
                 for i in range(3):
                     at, weight = _index(first + j * n_nodes + i), down[j] * along[i]
-                    below += weight * nodes[at, level]
-                    below_next += weight * nodes[at, level + one]
-                    total += weight * nodes[at, width + level]
-                    total_next += weight * nodes[at, width + level + one]
-            below_step, total_step = below_next - below, total_next - total
-            sums[0, y, x] += below + high * below_step
-            sums[1, y, x] += total + high * total_step
-            steps[y, x] = max(abs(below_step), abs(total_step - below_step)) if f32(0) < high < f32(1) else f32(0)
+                    total += weight * nodes[at, level]
+                    total_next += weight * nodes[at, level + one]
+                    balance += weight * nodes[at, width + level]
+                    balance_next += weight * nodes[at, width + level + one]
+            total_step, balance_step = total_next - total, balance_next - balance
+            sums[0][y, x] += total + high * total_step
+            sums[1][y, x] += balance + high * balance_step
+            steps[y, x] = f32(0.5) * (abs(total_step) + abs(balance_step)) if f32(0) < high < f32(1) else f32(0)

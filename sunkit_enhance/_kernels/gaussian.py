@@ -12,11 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .compiler import Plane, inline, kernel
-from .memory import new_plane, prefetch
+from .edges import nearest
+from .memory import new_plane
 from .threads import run_bands
 from .tiles import COLUMNS, ROWS, new_matrix, tile_product, whole
+from .vectors import Columns, prefetch, vectorised
 
 Taps = NDArray[np.float64]
+Rows = tuple[int, int, int]  # a row of the image, the next, and one to fetch ahead
 
 _VALUES, _SQUARES, _STEPS = range(3)
 _BAND = 64
@@ -37,13 +40,15 @@ def box_taps(radius: float) -> Taps:
     return taps / taps.sum()
 
 
-def map_bands(function: Callable[[slice], Any], shape: tuple[int, ...]) -> None:
-    """Call ``function(rows)`` on all cores, for bands of the height that suits a `Blur`."""
-    run_bands(lambda start, stop: function(slice(start, stop)), shape[0], _BAND)
+def map_bands(function: Callable[[slice], Any], shape: tuple[int, ...], band: int = _BAND) -> None:
+    """Call ``function(rows)`` on all cores, by default for bands of the height that suits a `Blur`."""
+    run_bands(lambda start, stop: function(slice(start, stop)), shape[0], band)
 
 
 class Blur:
     """Symmetric ``taps`` that sum to 1, along both axes of images of one ``shape``. The images hold no NaN."""
+
+    band = _BAND
 
     def __init__(self, taps: Taps, shape: tuple[int, ...]) -> None:
         down, along = (_folded(taps, size) for size in shape)
@@ -94,23 +99,35 @@ def _matrices(down: Taps, along: Taps) -> tuple[Plane, Plane]:
     return banded(down, ROWS), banded(along, COLUMNS).T.copy()
 
 
+@vectorised
+def _copy_piece(x: Columns, image: Plane, rows: Rows, left: int, panel: Plane, j: int) -> None:
+    prefetch(image, rows[2], x + left)
+    panel[j, x] = image[rows[0], x + left]
+
+
+@vectorised
+def _square_piece(x: Columns, image: Plane, rows: Rows, left: int, panel: Plane, j: int) -> None:
+    prefetch(image, rows[2], x + left)
+    panel[j, x] = image[rows[0], x + left] * image[rows[0], x + left]
+
+
+@vectorised
+def _step_piece(x: Columns, image: Plane, rows: Rows, left: int, panel: Plane, j: int) -> None:
+    prefetch(image, rows[2], x + left)
+    panel[j, x] = image[rows[1], x + left] - image[rows[0], x + left]
+
+
 @inline
 def _fill_panel(image: Plane, top: int, left: int, mode: int, panel: Plane) -> None:
-    height, count = len(image), np.uintp(min(_PANEL, image.shape[1] - left))
+    height, count = len(image), min(_PANEL, image.shape[1] - left)
     for j in range(len(panel)):
-        y, after, first = min(max(top + j, 0), height - 1), min(max(top + j + 1, 0), height - 1), np.uintp(left)
-        coming = image[min(max(top + j + _AHEAD, 0), height - 1)]
-        for line in range(left, left + np.intp(count), 16):
-            prefetch(coming, line)
+        rows = (nearest(top + j, height), nearest(top + j + 1, height), nearest(top + j + _AHEAD, height))
         if mode == _STEPS:
-            for x in range(count):
-                panel[j, x] = image[after, first + x] - image[y, first + x]
+            _step_piece(count, image, rows, left, panel, j)
         elif mode == _SQUARES:
-            for x in range(count):
-                panel[j, x] = image[y, first + x] * image[y, first + x]
+            _square_piece(count, image, rows, left, panel, j)
         else:
-            for x in range(count):
-                panel[j, x] = image[y, first + x]
+            _copy_piece(count, image, rows, left, panel, j)
 
 
 @kernel

@@ -1,20 +1,14 @@
-"""Allocate images, and fetch their rows, in the way that the memory system likes."""
+"""Allocate images and rows in the way that the memory system likes."""
 
 import math
 import weakref
 from collections import deque
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
-from numba.types import Type  # type: ignore[attr-defined]
 from numpy.typing import NDArray
 
-from .compiler import IS_COMPILING, Plane
+from .compiler import Plane
 
 _HUGE_PAGE = 2**21
 _LARGEST_KEPT = 4 * 4096**2
@@ -36,6 +30,14 @@ def new_plane(shape: tuple[int, ...]) -> Plane:
     return pixels.reshape(shape)
 
 
+def new_rows(count: int, width: int) -> Plane:
+    """Empty rows of at least ``width``. They start on cache lines an odd number apart, so none evicts the next."""
+    stride = -(-width // 16) * 16 | 16
+    pixels = np.empty(count * stride + 16, np.float32)
+    start = -pixels.ctypes.data % 64 // 4
+    return pixels[start : start + count * stride].reshape(count, stride)
+
+
 def _take_block(size: int) -> NDArray[np.uint8]:
     with suppress(IndexError):
         while True:
@@ -46,27 +48,3 @@ def _take_block(size: int) -> NDArray[np.uint8]:
 
 def release_spare_blocks() -> None:
     _spare_blocks.clear()
-
-
-@intrinsic
-def _prefetch(_: object, row: Type, index: Type) -> tuple[object, object]:
-    def emit(context: Any, builder: ir.IRBuilder, _: object, arguments: list[ir.Value]) -> None:
-        pointer, option = ir.IntType(8).as_pointer(), ir.IntType(32)
-        data = context.make_array(row)(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), pointer)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, option, option, option])
-        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
-        for_reading, into_level_2, as_data = option(0), option(2), option(1)
-        builder.call(function, [address, for_reading, into_level_2, as_data])
-
-    return numba.void(row, index), emit
-
-
-def _no_prefetch(row: Plane, index: int) -> None:
-    """Python has no use for it."""
-
-
-# prefetch(row, index) asks for the cache line of row[index], and does not wait for it.
-prefetch: Callable[..., None] = _no_prefetch
-if IS_COMPILING:
-    prefetch = _prefetch

@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from .compiler import f32, inline
+from .compiler import Plane, f32, inline
 
 # A minimax quartic for exp(−x/16) up to x = 24, highest power first. Squared four times it is exp(−x).
 _ROOT_OF_DECAY = (f32(5.283328e-07), f32(-4.0198227e-05), f32(1.9523025e-03), f32(-6.2499609e-02), f32(1))
+# exp(−x) as a falling line that is squared five times. A constant after each squaring is free, and is fitted.
+_BELL_START, _BELL_SLOPE = 0.715575915, 0.04893988
+_BELL_TERMS = (0.238481037, 0.624717587, -0.410625584, -0.00149832404, -1.7247407e-06)
+BELL_REACH = _BELL_START / _BELL_SLOPE  # where the line reaches zero
 
 
 @inline
@@ -24,37 +28,41 @@ def decay(x: np.float32) -> np.float32:
     return root
 
 
-@inline
-def five_decays(a: np.float32, b: np.float32, c: np.float32, d: np.float32, e: np.float32) -> tuple[np.float32, ...]:
-    """`decay` of each. Every step of one waits for the last, so five go faster side by side than in turn."""
-    a, b, c, d, e = _capped(a), _capped(b), _capped(c), _capped(d), _capped(e)
-    p = q = r = s = t = _ROOT_OF_DECAY[0]
-    for term in _ROOT_OF_DECAY[1:]:
-        p, q, r, s, t = p * a + term, q * b + term, r * c + term, s * d + term, t * e + term
+def bell(differences: list[Plane], rate: Plane, *, is_within_reach: bool) -> list[Plane]:
+    """exp(−rate·d²) of each difference, within 4e-6, for a vectorised formula."""
+    slope = rate * _BELL_SLOPE
+    values = [_BELL_START - slope * (difference * difference) for difference in differences]
+    if not is_within_reach:
+        values = [np.maximum(value, 0) for value in values]
+    for term in _BELL_TERMS:
+        values = [value * value + term for value in values]
+    return values
+
+
+def erf(x: Plane) -> Plane:
+    """For x ≥ 0, within 3e-6, for a vectorised formula. Abramowitz & Stegun 7.1.28."""
+    x = np.minimum(x, 5)
+    base = (0.0000430638 * x + 0.0002765672) * x + 0.0001520143
+    base = ((base * x + 0.0092705272) * x + 0.0422820123) * x + 0.0705230784
+    base = base * x + 1
     for _ in range(4):
-        p, q, r, s, t = p * p, q * q, r * r, s * s, t * t
-    return p, q, r, s, t
+        base = base * base
+    return 1 - 1 / base
 
 
-@inline
-def erf(x: np.float32) -> np.float32:
-    """For x ≥ 0, within 3e-6 in float32. Abramowitz & Stegun 7.1.28."""
-    x = x if x < f32(5) else f32(5)
-    base = (f32(0.0000430638) * x + f32(0.0002765672)) * x + f32(0.0001520143)
-    base = ((base * x + f32(0.0092705272)) * x + f32(0.0422820123)) * x + f32(0.0705230784)
-    base = base * x + f32(1)
-    base *= base
-    base *= base
-    base *= base
-    return f32(1) - f32(1) / (base * base)
+def rough_erf(x: Plane, rate: float) -> Plane:
+    """erf(rate·x) for x ≥ 0, within 6e-4, for a vectorised formula. It is made as `bell` is."""
+    value = np.maximum(0.864962819 - (0.246924421 * rate) * x, 0)
+    for term in (-1.0777316, -1.09895282, 0.0192262097):
+        value = value * value + term
+    return 0.99998801 - value * value
 
 
-@inline
-def inverse_root(x: np.float32) -> np.float32:
+def inverse_root(x: Plane) -> Plane:
     """1/√x for a normal x > 0, within 1e-6 of it: a guess from the bits, then two steps (Kadlec 2010, Newton)."""
-    root = np.int32(0x5F1FFFF9 - (f32(x).view(np.int32) >> 1)).view(np.float32)
-    root *= f32(0.703952253) * (f32(2.38924456) - x * root * root)
-    return root * (f32(1.5) - f32(0.5) * (x * root * root))
+    root = (0x5F1FFFF9 - (x.view(np.int32) >> 1)).view(np.float32)
+    root = root * 0.703952253 * (2.38924456 - x * root * root)
+    return root * (1.5 - 0.5 * (x * root * root))
 
 
 @inline

@@ -77,17 +77,17 @@ def _split_along(row: Plane, taps: Plane, step: int, low: Plane, high: Plane) ->
 
 
 @kernel
-def _split_down(source: Plane, y: int, taps: Plane, lead: int, step: int, low: Plane, high: Plane) -> None:
+def _split_down(source: Plane, y: int, taps: Plane, lead: int, step: int, columns: Plane) -> None:
     """Filter the columns at row ``y``, into the middle of two rows whose margins then mirror it."""
-    height, width = source.shape
+    (height, width), low, high = source.shape, columns[0], columns[1]
     margin = (low.size - width) // 2
     for k in range(0, taps.shape[1], _GROUP):
         at = y + (k - lead) * step
         a, b = source[mirror(at, height)], source[mirror(at + step, height)]
         c, d = source[mirror(at + 2 * step, height)], source[mirror(at + 3 * step, height)]
         _split((a, b, c, d), taps, k, low[margin : margin + width], high[margin : margin + width])
-    mirror_ends(low, width, margin)
-    mirror_ends(high, width, margin)
+    mirror_ends(columns, 0, width, margin)
+    mirror_ends(columns, 1, width, margin)
 
 
 @kernel
@@ -122,7 +122,7 @@ def _analyse_band(
     largest, all_valid = np.zeros(width, np.float32), np.zeros(width, np.bool_)
     across, down, diagonal = details[0], details[1], details[2]
     for y in range(start, stop):
-        _split_down(source, y, taps, lead, step, columns[0], columns[1])
+        _split_down(source, y, taps, lead, step, columns)
         _split_along(columns[0, span - lead * step :], taps, step, smooth[y], across)
         if measure:
             _split_along(columns[1, span - lead * step :], taps, step, down, diagonal)
@@ -144,12 +144,13 @@ def to_growth(details: Plane, mean: Plane, noise: Plane, rule: Rule) -> None:
 
 
 @kernel
-def _copymirrored(row: Plane, padded: Plane) -> None:
+def _copy_mirrored(row: Plane, padded: Plane) -> None:
+    """Copy ``row`` into the one row of ``padded``."""
     margin = (padded.size - row.size) // 2
-    inner = padded[margin:]
+    inner = padded[0, margin:]
     for x in range(row.size):
         inner[x] = row[x]
-    mirror_ends(padded, row.size, margin)
+    mirror_ends(padded, 0, row.size, margin)
 
 
 @kernel
@@ -169,7 +170,7 @@ def _change_band(
     span = last_tap * step
     columns, bands = np.empty((2, width + 2 * span), np.float32), np.empty((4, width + span), np.float32)
     carried, low, high = (
-        np.empty(width + 2 * span, np.float32),
+        np.empty((1, width + 2 * span), np.float32),
         np.empty(width, np.float32),
         np.empty(width, np.float32),
     )
@@ -177,14 +178,14 @@ def _change_band(
         first, last = max(start - chain * links, 0), min(stop - chain * links, -((chain - height) // step))
         for link in range(first + lead - last_tap, last + lead):
             y = chain + link * step
-            _split_down(source, y, taps, lead, step, columns[0], columns[1])
+            _split_down(source, y, taps, lead, step, columns)
             _split_along(columns[0], taps, step, bands[0], bands[1])
             _split_along(columns[1], taps, step, bands[2], bands[3])
-            _copymirrored(noise[mirror(y, height)], carried)
+            _copy_mirrored(noise[mirror(y, height)], carried)
             for orientation in range(1, 4):
-                to_growth(bands[orientation], bands[0], carried[lead * step :], rule)
-            _copymirrored(coarser[mirror(y, height)], carried)
-            _merge_along(carried[lead * step :], bands[1], taps, step, low)
+                to_growth(bands[orientation], bands[0], carried[0, lead * step :], rule)
+            _copy_mirrored(coarser[mirror(y, height)], carried)
+            _merge_along(carried[0, lead * step :], bands[1], taps, step, low)
             _merge_along(bands[2], bands[3], taps, step, high)
             for k in range(max(first + lead - link, 0), min(last + lead - link, last_tap + 1)):
                 out, of_low, of_high = change[y + (k - lead) * step], taps[0, k], taps[1, k]

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from .compiler import Flags, Plane, f32, kernel
-from .threads import map_rows, run_bands
+from .compiler import Flags, Plane
+from .threads import map_rows
 
-_BAND = 128
+_SMALLEST_PEDESTAL = 0.02  # of a typical pixel
 
 
 def extremes(data: Plane) -> tuple[float, float]:
@@ -21,30 +21,28 @@ def deviation(data: Plane, invalid: Flags | None) -> float:
     """The standard deviation of the pixels that are not ``invalid``. ``data`` holds no NaN."""
     # Moments about a pixel's own value do not cancel, and are exactly zero for a constant.
     origin = data.flat[0 if invalid is None else int(np.argmin(invalid))]
-    masked = invalid is not None
-    sums = run_bands(_moments, len(data), _BAND, data, origin, masked, invalid if masked else np.zeros((1, 1), bool))
-    total, squares = np.sum(sums, axis=0)
+
+    def moments(rows: slice) -> tuple[float, float]:
+        values = data[rows] - origin
+        if invalid is not None:
+            np.copyto(values, 0, where=invalid[rows])
+        # Sums of single rows are short enough for float32. BLAS would bring threads of its own.
+        return np.einsum("yx->y", values).sum(dtype=float), np.einsum("yx,yx->y", values, values).sum(dtype=float)
+
+    total, squares = np.sum(map_rows(moments, data.shape), axis=0)
     count = data.size - (0 if invalid is None else np.count_nonzero(invalid))
     return math.sqrt(max(squares / count - (total / count) ** 2, 0))
 
 
-@kernel
-def _moments(
-    data: Plane, origin: np.float32, masked: bool, invalid: Flags, start: int, stop: int
-) -> tuple[float, float]:
-    # One sum for each column lets the loop vectorise, and keeps float32 sums short.
-    sums, squares = np.zeros(data.shape[1], np.float32), np.zeros(data.shape[1], np.float32)
-    for y in range(start, stop):
-        row, skipped = data[y], invalid[y if masked else 0]
-        for x in range(row.size):
-            value = f32(0) if masked and skipped[x] else row[x] - origin
-            sums[x] += value
-            squares[x] += value * value
-    total = total_squares = 0.0
-    for x in range(sums.size):
-        total += np.float64(sums[x])
-        total_squares += np.float64(squares[x])
-    return total, total_squares
+def pedestal_of(data: Plane) -> float:
+    """
+    Find a detector's bias, which would use up the float32 digits that the faintest detail needs; or give 0.
+
+    ``data`` is in working units, and holds no NaN.
+    """
+    step = sparse_step(data.shape, 2**12)
+    pedestal = float(np.percentile(data[::step, ::step], 2, method="lower"))
+    return pedestal if pedestal >= _SMALLEST_PEDESTAL else 0.0
 
 
 def sparse_step(shape: tuple[int, ...], count: int) -> int:
@@ -54,7 +52,7 @@ def sparse_step(shape: tuple[int, ...], count: int) -> int:
 
 def tail_percentiles(data: Plane, percent: float) -> tuple[float, float]:
     """The ``percent`` and ``100 - percent`` percentiles, as `numpy.nanpercentile` gives them."""
-    data = np.require(data, np.float32, ["C", "W"])
+    data = np.asarray(data, np.float32)
     step = sparse_step(data.shape, 2**14)
     sample = data[::step, ::step]
     sample = sample[~np.isnan(sample)]
@@ -62,7 +60,7 @@ def tail_percentiles(data: Plane, percent: float) -> tuple[float, float]:
         # A sample bounds the tails generously, so that only they need sorting.
         margin = min(3 * percent, 50)
         below, above = np.percentile(sample, [margin, 100 - margin]).astype(np.float32)
-        found, counts = zip(*run_bands(_tails, len(data), _BAND, data, below, above), strict=True)
+        found, counts = zip(*map_rows(lambda rows: _tails(data[rows], below, above), data.shape), strict=True)
         tails = np.concatenate(found)
         low, high = tails[tails <= below], -tails[tails >= above]
         rank = (sum(counts) - 1) * percent / 100
@@ -75,24 +73,11 @@ def tail_percentiles(data: Plane, percent: float) -> tuple[float, float]:
     return _at_rank(values, rank), -_at_rank(-values, rank)
 
 
-@kernel
-def _tails(data: Plane, below: np.float32, above: np.float32, start: int, stop: int) -> tuple[Plane, int]:
+def _tails(band: Plane, below: np.float32, above: np.float32) -> tuple[Plane, int]:
     """The values that are not between ``below`` and ``above``, and the count of all that are not NaN."""
-    width = data.shape[1]
-    tails, hits = np.empty((stop - start) * width, np.float32), np.zeros((width + 7) // 8, np.uint64)
-    flags = hits.view(np.uint8)  # so that eight pixels can be passed over with one test
-    found = count = 0
-    for y in range(start, stop):
-        row = data[y]
-        for x in range(width):
-            flags[x] = (row[x] <= below) | (row[x] >= above)
-            count += row[x] == row[x]
-        for group in range(hits.size):
-            if hits[group]:
-                for x in range(8 * group, min(8 * group + 8, width)):
-                    tails[found] = row[x]
-                    found += int(flags[x])
-    return tails[:found].copy(), count
+    is_tail = band <= below
+    is_tail |= band >= above
+    return band.ravel()[np.flatnonzero(is_tail)], band.size - np.count_nonzero(np.isnan(band))
 
 
 def _at_rank(values: Plane, rank: float) -> float:

@@ -7,7 +7,6 @@ ends of the rows stays in the margin. Each loop leaves out ``inset`` rows and co
 
 import numpy as np
 
-from .atrous import five_taps
 from .compiler import Plane, f32, inline, kernel
 from .patches import Signs
 from .special import larger, smaller
@@ -37,6 +36,12 @@ def _variance(law: Law, intensity: np.float32) -> np.float32:
 
 
 @inline
+def _five_taps(row: Plane, x: int, step: np.uintp) -> tuple[np.float32, ...]:
+    """Read five pixels, ``step`` apart, from ``x`` on."""
+    return row[x], row[x + step], row[x + _index(2) * step], row[x + _index(3) * step], row[x + _index(4) * step]
+
+
+@inline
 def _spline(a: np.float32, b: np.float32, c: np.float32, d: np.float32, e: np.float32) -> np.float32:
     """Smooth from differences, so that a constant stays exactly constant."""
     return c + f32(1 / 16) * ((a - c) + (e - c)) + f32(1 / 4) * ((b - c) + (d - c))
@@ -48,10 +53,10 @@ def _local_power(detail: Plane, start: int, count: int, layout: Layout, scratch:
     width, step, _ = layout
     corner = detail[start - 2 * step * (width + 1) :]
     for x in range(_index(count + 4 * step)):
-        a, b, c, d, e = five_taps(corner, x, _index(step * width))
+        a, b, c, d, e = _five_taps(corner, x, _index(step * width))
         scratch[x] = (a * a + e * e) + f32(4) * (b * b + d * d) + f32(6) * (c * c)
     for x in range(_index(count)):
-        a, b, c, d, e = five_taps(scratch, x, _index(step))
+        a, b, c, d, e = _five_taps(scratch, x, _index(step))
         power[x] = f32(1 / 256) * ((a + e) + f32(4) * (b + d) + f32(6) * c)
 
 
@@ -66,10 +71,10 @@ def split(source: Plane, smooth: Plane, detail: Plane, less: Plane, layout: Layo
         corner, fine, coarse = source[start - 2 * step * (width + 1) :], source[start:], smooth[start:]
         out, other = detail[start:], less[start:]
         for x in range(_index(count + 4 * step)):
-            a, b, c, d, e = five_taps(corner, x, _index(step * width))
+            a, b, c, d, e = _five_taps(corner, x, _index(step * width))
             scratch[x] = _spline(a, b, c, d, e)
         for x in range(_index(count)):
-            a, b, c, d, e = five_taps(scratch, x, _index(step))
+            a, b, c, d, e = _five_taps(scratch, x, _index(step))
             coarse[x] = _spline(a, b, c, d, e)
         for x in range(_index(count)):
             out[x] = (fine[x] - coarse[x]) - other[x]

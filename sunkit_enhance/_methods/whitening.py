@@ -5,12 +5,11 @@ import numpy as np
 from sunkit_enhance._kernels import atrous
 from sunkit_enhance._kernels.compiler import Plane
 from sunkit_enhance._kernels.memory import new_plane
-from sunkit_enhance._kernels.statistics import sparse_step
+from sunkit_enhance._kernels.statistics import pedestal_of
 from sunkit_enhance._kernels.threads import map_rows
 from sunkit_enhance._noise.model import Noise, NoiseModel
 from sunkit_enhance._numerics.scales import noise_factor, unit_noise
 
-_SMALLEST_PEDESTAL = 0.02  # of a typical pixel
 _TERRACE = 0.18  # the local rms that the edge of a terrace has in a plane, over its height. It is alike at all scales.
 
 
@@ -76,11 +75,7 @@ def _noise_terms(noise: Noise | None) -> tuple[Plane | None, NoiseModel]:
 
 
 def _remove_pedestal(image: Plane, out: Plane) -> float:
-    """Take off a detector's bias, which would use up the float32 digits that the faintest detail needs."""
-    step = sparse_step(image.shape, 2**12)
-    pedestal = np.percentile(image[::step, ::step], 2, method="lower")
-    if pedestal < _SMALLEST_PEDESTAL:
-        pedestal = np.float32(0)
+    pedestal = np.float32(pedestal_of(image))
     if pedestal or out is not image:
         map_rows(lambda rows: np.subtract(image[rows], pedestal, out=out[rows]), image.shape)
     return float(pedestal)

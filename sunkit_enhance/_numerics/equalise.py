@@ -6,6 +6,7 @@ histograms at nodes a few pixels apart, with levels that suit each tile. The nod
 so tiles leave no seam. A pixel that the histograms resolve badly gets the whole direct sum.
 """
 
+import itertools
 import math
 from functools import lru_cache
 from typing import NamedTuple
@@ -18,12 +19,14 @@ from sunkit_enhance._kernels.compiler import Plane, f32
 from sunkit_enhance._kernels.memory import new_plane
 from sunkit_enhance._kernels.threads import run_bands
 from sunkit_enhance._kernels.tiles import ROWS
+from sunkit_enhance._kernels.vectors import LANES
 
 _WIDTHS = 2 ** (np.arange(1, 13) / 2)  # of the Gaussians in the membership function (Druckmüller 2013)
-_SPAN = 128  # of a tile's nodes, in pixels
+_SPAN = 192  # of a tile's nodes, in pixels
 _NEAR = 6  # the reach of the direct sum beside the histograms
 _LARGEST_DIRECT = 63**2  # a neighbourhood that is no slower to sum directly
 _LEVELS = 256
+_CLOSEST_LEVELS = 1 / 7  # of σ. Over so little, Φ is within 6e-4 of a straight line
 # A pixel gets the direct sum if its rank changes by more between two levels. ε puts jumps in what else is smooth.
 _LARGEST_STEP, _LARGEST_STEP_WITH_EPSILON = 0.06, 0.035
 _LEAST_SHARE = 0.1  # of the neighbourhood that must lie within ε, for the same
@@ -33,6 +36,7 @@ class _Plan(NamedTuple):
     """A neighbourhood split into ``near`` weights of pixels and ``banded`` weights of nodes, if it is large."""
 
     near: Plane
+    corner: tuple[int, int]  # of those weights in a tile's region, for its first pixel
     margin: int
     tile: int = _SPAN
     spacing: int = 0
@@ -47,14 +51,15 @@ def fuzzy_rank(image: Plane, size: int, sigma: float, epsilon: float | None) -> 
     plan = _plan(min(size // 2, height - 1), min(size // 2, width - 1), with_epsilon=epsilon is not None)
     # ε stays above zero, so that a pixel is always its own neighbour.
     how = (f32(1 / (math.sqrt(2) * min(max(sigma, 1e-20), 1e30))), f32(min(max(epsilon or math.inf, 1e-30), 1e30)))
+    closest = sigma * _CLOSEST_LEVELS if epsilon is None else 0
     corners = [(y, x) for y in range(0, height, plan.tile) for x in range(0, width, plan.tile)]
     rank = new_plane(image.shape)
 
     def rank_tile(index: int, _: int) -> None:
         y, x = corners[index]
         out = rank[y : y + plan.tile, x : x + plan.tile]
-        below, total = _sums(_region(image, y, x, plan), out.shape, plan, how)[..., : out.shape[1]]
-        np.clip(below / total, 0, 1, out=out)
+        total, balance = _sums(_region(image, y, x, plan), out.shape, plan, how, closest)
+        np.clip(0.5 + 0.5 * balance / total, 0, 1, out=out)
 
     run_bands(rank_tile, len(corners), 1)
     return rank
@@ -62,24 +67,35 @@ def fuzzy_rank(image: Plane, size: int, sigma: float, epsilon: float | None) -> 
 
 def _region(image: Plane, y: int, x: int, plan: _Plan) -> Plane:
     margin, side = plan.margin, plan.tile + 2 * plan.margin
-    region = np.full((side, side + fuzzy.LANES), np.nan, np.float32)
+    region = np.full((side, side + LANES + fuzzy.TAPS), np.nan, np.float32)
     part = image[max(y - margin, 0) : y - margin + side, max(x - margin, 0) : x - margin + side]
     region[max(margin - y, 0) :, max(margin - x, 0) :][: len(part), : part.shape[1]] = part
     return region
 
 
-def _sums(region: Plane, shape: tuple[int, ...], plan: _Plan, how: fuzzy.Vote) -> Plane:
-    sums = np.zeros((2, shape[0], shape[1] + -shape[1] % fuzzy.LANES), np.float32)
-    fuzzy.near_sums(region, plan.margin, plan.near, how, sums)
+def _sums(region: Plane, shape: tuple[int, ...], plan: _Plan, how: fuzzy.Vote, closest: float) -> fuzzy.Sums:
+    total, balance = sums = tuple(np.zeros((2, shape[0], shape[1] + -shape[1] % LANES), np.float32))
+    fuzzy.near_sums(region, plan.corner, plan.margin, plan.near, how, plan.spacing > 0, sums)
     if plan.spacing:
-        levels, n_nodes, steps = _levels(region), _SPAN // plan.spacing, np.empty(shape, np.float32)
-        located = fuzzy.locate(region, levels)
+        levels, n_nodes = _thinned(_levels(region), closest), _SPAN // plan.spacing
+        located, steps = fuzzy.locate(region, levels), np.empty(shape, np.float32)
         nodes = fuzzy.node_sums(located, levels, plan.banded, plan.spacing, n_nodes, how)
         fuzzy.add_far_sums(located, nodes, plan.spacing, n_nodes, plan.margin, sums, steps)
-        total = sums[1, :, : shape[1]]
-        doubtful = (steps > plan.largest_step * total) | (total < _LEAST_SHARE)
-        fuzzy.exact_sums(region, plan.margin, plan.whole, how, doubtful, sums)
-    return sums
+        counted = total[:, : shape[1]]
+        doubtful = (steps > plan.largest_step * counted) | (counted < _LEAST_SHARE)
+        if doubtful.any():
+            fuzzy.exact_sums(region, plan.margin, plan.whole, how, np.argwhere(doubtful).copy(), sums)
+    return total[:, : shape[1]], balance[:, : shape[1]]
+
+
+def _thinned(levels: Plane, closest: float) -> Plane:
+    """Leave out each level whose neighbours then lie no further apart than ``closest``."""
+    values = levels.tolist()
+    kept = values[:1]
+    for level, following in itertools.pairwise(values[1:]):
+        if following - kept[-1] > closest:
+            kept.append(level)
+    return np.array([*kept, values[-1]], np.float32)
 
 
 def _levels(region: Plane) -> Plane:
@@ -107,7 +123,7 @@ def _membership(reach_y: int, reach_x: int) -> NDArray[np.float64]:
 def _plan(reach_y: int, reach_x: int, *, with_epsilon: bool) -> _Plan:
     weights, reach = _membership(reach_y, reach_x), max(reach_y, reach_x)
     if weights.size <= _LARGEST_DIRECT:
-        return _Plan(weights.astype(np.float32), reach)
+        return _Plan(_padded(weights, fuzzy.TAPS), (reach - reach_y, reach - reach_x), reach)
 
     # The fewer the neighbours that count, the more their places matter.
     spacing = 4 if with_epsilon or min(reach_y, reach_x) < 56 else 8
@@ -117,17 +133,22 @@ def _plan(reach_y: int, reach_x: int, *, with_epsilon: bool) -> _Plan:
     between_nodes, near = _split(padded, spacing, node_reach)
     banded = np.stack([np.pad(between_nodes, [(0, 0), (shift, ROWS - 1 - shift)]) for shift in range(ROWS)], axis=1)
     square = padded[margin - reach : margin + reach + 1, margin - reach : margin + reach + 1]
-    whole = np.pad(square, [(0, 0), (0, -len(square) % fuzzy.LANES)])
     largest_step = _LARGEST_STEP_WITH_EPSILON if with_epsilon else _LARGEST_STEP
     return _Plan(
-        near.astype(f32),
+        _padded(near, fuzzy.TAPS),
+        (margin - _NEAR, margin - _NEAR),
         margin,
         _SPAN - 2 * spacing,
         spacing,
         banded.reshape(-1, banded.shape[2]).astype(f32),
-        whole.astype(f32),
+        _padded(square, LANES),
         largest_step,
     )
+
+
+def _padded(weights: NDArray[np.float64], multiple: int) -> Plane:
+    """Lengthen the rows with zeros, so that a loop along them leaves no remainder."""
+    return np.pad(weights, [(0, 0), (0, -weights.shape[1] % multiple)]).astype(f32)
 
 
 def _split(weights: NDArray[np.float64], spacing: int, node_reach: int) -> tuple[NDArray[np.float64], ...]:

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sunkit_enhance._kernels import memory, special, statistics, threads
 from sunkit_enhance._kernels.gamma import gamma_in_place
 from sunkit_enhance._kernels.holes import fill_holes
+from sunkit_enhance._kernels.vectors import vectorised
 
 
 def from_python(helper):
@@ -16,18 +17,34 @@ def from_python(helper):
     return numba.njit(lambda *arguments: helper(*arguments))
 
 
+def in_a_kernel(function):
+    """Compile a function that is meant for vectorised formulas, to take a 1-D array."""
+
+    @vectorised
+    def apply(x, rows):
+        rows[1, x] = function(rows[0, x])
+
+    def run(values):
+        rows = np.stack([values, values])
+        from_python(apply)(values.size, rows)
+        return rows[1]
+
+    return run
+
+
 @pytest.mark.parametrize(
-    ("ours", "exact", "bound"), [(special.decay, lambda x: np.exp(-x), 2e-6), (special.erf, scipy.special.erf, 3e-6)]
+    ("ours", "exact", "bound"),
+    [
+        (np.vectorize(from_python(special.decay)), lambda x: np.exp(-x), 2e-6),
+        (in_a_kernel(special.erf), scipy.special.erf, 3e-6),
+        (in_a_kernel(lambda x: special.rough_erf(x, 1.0)), scipy.special.erf, 6e-4),
+        (in_a_kernel(lambda x: special.bell([x], 0.5, is_within_reach=False)[0]), lambda x: np.exp(-x * x / 2), 4e-6),
+    ],
+    ids=["decay", "erf", "rough_erf", "bell"],
 )
 def test_special_functions_keep_their_stated_error(ours, exact, bound):
     x = np.append(np.geomspace(1e-6, 200, 3000), [0, np.inf]).astype("f4")
-    assert np.abs(list(map(from_python(ours), x)) - exact(x.astype(float))).max() < bound
-
-
-@pytest.mark.interpreted
-def test_five_decays_are_five_single_ones():
-    x = np.array([0, 0.3, 7, 30, np.inf], "f4")
-    assert_array_equal(from_python(special.five_decays)(*x), list(map(from_python(special.decay), x)))
+    assert np.abs(ours(x) - exact(x.astype(float))).max() < bound
 
 
 @pytest.mark.interpreted
@@ -82,7 +99,7 @@ def test_fill_continues_a_plane():
 
 def test_inverse_root_keeps_its_stated_error():
     x = np.geomspace(1e-36, 1e36, 5000).astype("f4")
-    assert_allclose(list(map(from_python(special.inverse_root), x)), x.astype(float) ** -0.5, rtol=1e-6)
+    assert_allclose(in_a_kernel(special.inverse_root)(x), x.astype(float) ** -0.5, rtol=1e-6)
 
 
 def test_a_plane_is_reused_only_when_no_view_of_it_is_left():
