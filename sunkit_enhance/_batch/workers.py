@@ -84,7 +84,9 @@ class _Cores:
     def run(self, tasks: Work[T]) -> Iterator[T | Exception]:
         threads = max(1, self._cores // max(1, min(self._jobs, len(tasks))))
         running: deque[Future[T | Exception]] = deque()
-        for task in tasks:
+        for index, task in enumerate(tasks):
+            if len(tasks) > self._jobs and index >= len(tasks) - self._jobs:
+                threads = self._cores  # the last tasks take over the cores that the others leave
             running.append(self._pool.submit(_attempt, task, threads, self._stop))
             if len(running) >= self._jobs * _TASKS_A_THREAD:
                 yield _awaited(running.popleft())

@@ -103,14 +103,13 @@ class _Lines:
     def __init__(self, data: np.ndarray, hidden: Flags, fill: float, typical: float) -> None:
         last = len(data) - 1
         self.y = np.union1d(np.arange(0, last, _line_step(last)), [last])
-
-        def size(y: np.ndarray) -> np.ndarray:
-            return np.where(hidden[y], 0, np.abs(np.subtract(data[y], fill, dtype=np.float64)) / typical)
-
-        self.size, self.seen = size(self.y), ~hidden[self.y]
-        largest = self.size
-        for shift in (-3, -2, 2, 3):
-            largest = np.maximum(largest, size(np.clip(self.y + shift, 0, last)))
+        around = np.clip(self.y + np.array([[0], [-3], [-2], [2], [3]]), 0, last)
+        values, is_hidden = _rows_of(data, around), _rows_of(hidden, around)
+        sizes = np.subtract(values, fill, dtype=np.result_type(values.dtype, np.float32))
+        np.abs(sizes, out=sizes)
+        np.copyto(sizes, 0, where=is_hidden)
+        self.size, largest = (np.divide(size, typical, dtype=np.float64) for size in (sizes[0], sizes.max(axis=0)))
+        self.seen = ~is_hidden[0]
         self.is_clear = (self.size > 1e-4) & (self.size > 0.5 * ndimage.maximum_filter1d(largest, 7))
 
     def clear_ends(self) -> np.ndarray:
@@ -124,6 +123,13 @@ class _Lines:
         """Give the sizes of the pixels that lie from ``near`` to ``far`` outside the sides."""
         width = self.size.shape[1]
         return self.size[_outside(sides, self.y, width, near) & ~_outside(sides, self.y, width, far) & self.seen]
+
+
+def _rows_of(plane: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Give ``plane[y]``, read in the order of memory: down the columns of a large image is many times slower."""
+    if plane.flags.f_contiguous:
+        return np.moveaxis(plane.T.take(y, axis=1), 0, -1)
+    return plane[y]
 
 
 def _has_plateau(data: np.ndarray, hidden: Flags, fill: float, negligible: float) -> bool:
