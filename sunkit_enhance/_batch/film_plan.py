@@ -6,9 +6,9 @@ from pathlib import Path
 
 from sunkit_enhance._auto.choose import Choice, choices
 from sunkit_enhance._auto.kinds import Kind
+from sunkit_enhance._engine.candidates import typical_frame
 from sunkit_enhance._engine.chain import Automatic, Chain, as_chain
 from sunkit_enhance._engine.labels import Label
-from sunkit_enhance._engine.sequences import typical_frame
 from sunkit_enhance._engine.stream import GetItem, Item, Stream
 from sunkit_enhance._engine.tasks import Scheduler, Task, evaluate
 from sunkit_enhance._image.display_range import Range

@@ -1,7 +1,6 @@
 """Say from the headers alone what ``"auto"`` would do with some files."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 
 from sunkit_enhance._auto.choose import Choice, best_choice
 from sunkit_enhance._engine.chain import as_chain
@@ -12,10 +11,14 @@ from .inputs import InputsLike, from_file, places_in, sequences_for
 
 def automatic_choices(paths: InputsLike, shared: Mapping[str, object]) -> list[tuple[Choice, int]]:
     """Give the choice for each sequence, and its number of frames. Each picture is a sequence of its own."""
-    inputs = []
+    inputs, errors = [], []
     for path in find_files(paths):
-        with suppress(ValueError, OSError):  # the run itself reports it
+        try:
             inputs.append(from_file(path))
+        except (ValueError, OSError) as error:
+            errors.append(error)
+    if len(errors) == 1 and not inputs:
+        raise errors[0]  # of several files, the run itself reports each
     chain, found = as_chain("auto", shared), []
     for group in sequences_for(chain, inputs):
         for members in [group] if group[0].label.channel else [[one] for one in group]:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sunkit_enhance._auto.choose import best_choice
+from sunkit_enhance._engine.candidates import typical_frame
 from sunkit_enhance._engine.chain import Chain, References
-from sunkit_enhance._engine.sequences import typical_frame
 from sunkit_enhance._engine.tasks import Scheduler, evaluate
 from sunkit_enhance._report import Reporter, log
 

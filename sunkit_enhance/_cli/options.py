@@ -179,7 +179,7 @@ def _option(name: str, parameter: "Parameter", default: object) -> Decorator:
     if isinstance(default, bool):
         text = f"{parameter.help}  [default: {'on' if default else 'off'}]"
         return click.option(f"--{flag}/--no-{flag}", name, help=text)
-    if parameter.form == "true|false":  # a switch whose default depends on other parameters
+    if parameter.is_switch:  # its default depends on other parameters
         return click.option(f"--{flag}/--no-{flag}", name, default=None, help=parameter.help)
     text = parameter.help
     if isinstance(default, tuple):

@@ -13,9 +13,10 @@ from .catalogue import filter_names, get_filter
 from .declaration import SHARED, Filter
 from .functions import FunctionCall
 from .labels import Label
+from .neighbours import result_label
 from .parameters import Arguments
 from .reference import Reference
-from .sequences import members_of, result_label, run_call
+from .sequences import members_of, run_call
 from .stream import Entry, Stream
 from .tasks import Scheduler, Task, known
 

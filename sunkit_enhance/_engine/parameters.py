@@ -46,6 +46,7 @@ class Parameter:
     unit: Literal["data", "length"] | None = None  # the core gets these in working units, or in pixels
     # In data units, a value is a level of brightness, a difference of two, or noise. Each follows exposure its own way.
     measures: Literal["level", "difference", "noise"] = "difference"
+    is_switch: bool = False  # the command line has --name and --no-name for it
     is_list: bool = False  # even a single value is a list of one
     is_per_scale: bool = False  # a list has one item for each of the filter's ``n_scales``, finest first
     from_words: Callable[[object], object] = _unchanged  # makes the argument of what the command line parsed
@@ -88,7 +89,7 @@ SHARES_OF_RANGE = tuple(np.geomspace(1e-5, 1, 61).tolist())
 
 
 def flag(help: str) -> Parameter:
-    return Parameter(help, check.flag, useful=(True, False), is_ordered=False)
+    return Parameter(help, check.flag, useful=(True, False), is_ordered=False, is_switch=True)
 
 
 def choice(help: str, *options: str) -> Parameter:

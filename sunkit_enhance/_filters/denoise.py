@@ -1,7 +1,6 @@
 """Less noise in an image or a sequence, in the data's own unit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 from sunkit_enhance._engine import parameters as declare
 from sunkit_enhance._engine.contract import AnnulusLike, AnyImage, Mask, apply
@@ -110,9 +109,8 @@ _DENOISE = Filter(
         "window": window_parameter("The frames round each one that it may draw on.", fewest=1),
         "strength": declare.number("A factor on the deviation of the noise.", 0, 100, useful=declare.steps(0, 3, 0.1)),
         "noise": declare.noise(),
-        "local_noise": replace(
-            declare.flag("Correct the noise model in each part of the image. By default, unless it is given."),
-            form="true|false",
+        "local_noise": declare.flag(
+            "Correct the noise model in each part of the image. By default, unless it is given."
         ),
     },
     Traits(keeps_unit=True, keeps_stretch=True, window=Window(_members, prepare=prepare, takes_one=True)),

@@ -16,7 +16,7 @@ from .tiles import COLUMNS, ROWS, new_matrix, tile_product, whole
 from .vectors import Columns, Pixels, vectorised
 
 TAPS = 13  # of a row of weights, which one loop takes. Zeros pad the rows to a multiple of this
-Vote = tuple[np.float32, np.float32]  # 1/(σ√2) and ε
+Vote = tuple[float, float]  # 1/(σ√2) and ε
 Located = tuple[NDArray[np.uint32], Plane, Flags]  # what `locate` gives
 Place = tuple[int, int]
 Sums = tuple[Plane, Plane]  # ``total`` and ``balance``

@@ -14,6 +14,12 @@ from .vectors import Columns, Pixels, prefetch, vectorised
 Five = tuple[int, int, int, int, int]  # the rows of five taps
 
 _SPLINE = (1, 4, 6, 4, 1)
+_OF_CENTRE = 36
+# The (row, column) of the other 24 taps, by their weight under the spline.
+_TAPS_BY_WEIGHT = {
+    weight: [(j, i) for j in range(5) for i in range(5) if _SPLINE[j] * _SPLINE[i] == weight]
+    for weight in (1, 4, 6, 16, 24)
+}
 _MEAN, _VARIANCE, _RATE = range(3)  # the rows of ``scratch``
 _TINY = 1e-36
 
@@ -88,20 +94,16 @@ def edge_aware_detail(
     """Apply Eqs. 16 and 17, after `weight_rates`. The row ``coming`` of the source is fetched meanwhile."""
     prefetch(source, coming, x)
     centre, rate = ring[slots[2], x + 2 * step], scratch[_RATE, x]
-    total, norm = 0, 36
+    totals, norms = [], []
     for weight, taps in _TAPS_BY_WEIGHT.items():
         differences = [centre - ring[slots[j], x + i * step] for j, i in taps]
-        # The centre and this tap alone give a variance that bounds the exponent.
-        is_within_reach = 128 * (1 / weight + 1 / 36) < BELL_REACH
-        likenesses = bell(differences, rate, is_within_reach=is_within_reach)
-        total += weight * sum(
-            likeness * difference for likeness, difference in zip(likenesses, differences, strict=True)
-        )
-        norm += weight * sum(likenesses)
-    details[slot, x] = total / norm
+        # Whatever the other taps hold, this one and the centre give a variance that bounds the exponent.
+        largest_exponent = 0.5 * 16**2 * (1 / weight + 1 / _OF_CENTRE)
+        likenesses = bell(differences, rate, is_within_reach=largest_exponent < BELL_REACH)
+        totals.append(weight * _sum([a * b for a, b in zip(likenesses, differences, strict=True)]))
+        norms.append(weight * _sum(likenesses))
+    details[slot, x] = _sum(totals) / (_sum(norms) + _OF_CENTRE)
 
 
-_TAPS_BY_WEIGHT = {
-    weight: [(j, i) for j in range(5) for i in range(5) if _SPLINE[j] * _SPLINE[i] == weight]
-    for weight in (1, 4, 6, 16, 24)
-}
+def _sum(terms: list[Pixels]) -> Pixels:
+    return sum(terms[1:], terms[0])

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .compiler import Plane, f32, inline
+from .compiler import f32, inline
+from .vectors import Pixels
 
 # A minimax quartic for exp(−x/16) up to x = 24, highest power first. Squared four times it is exp(−x).
 _ROOT_OF_DECAY = (f32(5.283328e-07), f32(-4.0198227e-05), f32(1.9523025e-03), f32(-6.2499609e-02), f32(1))
@@ -28,7 +29,7 @@ def decay(x: np.float32) -> np.float32:
     return root
 
 
-def bell(differences: list[Plane], rate: Plane, *, is_within_reach: bool) -> list[Plane]:
+def bell(differences: list[Pixels], rate: Pixels, *, is_within_reach: bool) -> list[Pixels]:
     """exp(−rate·d²) of each difference, within 4e-6, for a vectorised formula."""
     slope = rate * _BELL_SLOPE
     values = [_BELL_START - slope * (difference * difference) for difference in differences]
@@ -39,7 +40,7 @@ def bell(differences: list[Plane], rate: Plane, *, is_within_reach: bool) -> lis
     return values
 
 
-def erf(x: Plane) -> Plane:
+def erf(x: Pixels) -> Pixels:
     """For x ≥ 0, within 3e-6, for a vectorised formula. Abramowitz & Stegun 7.1.28."""
     x = np.minimum(x, 5)
     base = (0.0000430638 * x + 0.0002765672) * x + 0.0001520143
@@ -50,7 +51,7 @@ def erf(x: Plane) -> Plane:
     return 1 - 1 / base
 
 
-def rough_erf(x: Plane, rate: float) -> Plane:
+def rough_erf(x: Pixels, rate: float) -> Pixels:
     """erf(rate·x) for x ≥ 0, within 6e-4, for a vectorised formula. It is made as `bell` is."""
     value = np.maximum(0.864962819 - (0.246924421 * rate) * x, 0)
     for term in (-1.0777316, -1.09895282, 0.0192262097):
@@ -58,7 +59,7 @@ def rough_erf(x: Plane, rate: float) -> Plane:
     return 0.99998801 - value * value
 
 
-def inverse_root(x: Plane) -> Plane:
+def inverse_root(x: Pixels) -> Pixels:
     """1/√x for a normal x > 0, within 1e-6 of it: a guess from the bits, then two steps (Kadlec 2010, Newton)."""
     root = (0x5F1FFFF9 - (x.view(np.int32) >> 1)).view(np.float32)
     root = root * 0.703952253 * (2.38924456 - x * root * root)

@@ -77,7 +77,7 @@ def _tails(band: Plane, below: np.float32, above: np.float32) -> tuple[Plane, in
     """The values that are not between ``below`` and ``above``, and the count of all that are not NaN."""
     is_tail = band <= below
     is_tail |= band >= above
-    return band.ravel()[np.flatnonzero(is_tail)], band.size - np.count_nonzero(np.isnan(band))
+    return band.ravel()[np.flatnonzero(is_tail)], band.size - int(np.count_nonzero(np.isnan(band)))
 
 
 def _at_rank(values: Plane, rank: float) -> float:

@@ -26,7 +26,7 @@ from numpy.typing import NDArray
 from .compiler import Compiled, Plane
 
 Columns = NDArray[np.intp]
-Pixels = NDArray[np.float32]
+Pixels = NDArray[Any]  # float32, which NumPy's annotations lose at the first plain number
 
 LANES = 16  # a cache line. Where that takes two registers, each hides the other's waits
 _INDEX, _INT, _FLOAT = ir.IntType(64), ir.IntType(32), ir.FloatType()
@@ -51,7 +51,7 @@ def vectorised(formula: Compiled) -> Compiled:
             formula(np.arange(count), *arguments)
 
     @type_callable(loop)
-    def _(context: object) -> Callable[..., object]:  # pragma: no cover
+    def _(context: Any) -> Callable[..., object]:  # pragma: no cover
         return wraps(formula)(lambda *arguments: types.void)
 
     @lower_builtin(loop, types.VarArg(types.Any))
@@ -66,13 +66,13 @@ def vectorised(formula: Compiled) -> Compiled:
     return loop
 
 
-def prefetch(image: Plane, y: int, x: Columns) -> None:
+def prefetch(image: "Plane | _Matrix", y: int, x: Columns) -> None:
     """In a formula, ask memory for ``image[y, x]`` and do not wait for it."""
     if isinstance(image, _Matrix):
         image.prefetch(y, x)
 
 
-def store_across(out: Plane, x: Columns, left: int, four: list[Pixels]) -> None:
+def store_across(out: "Plane | _Matrix", x: Columns, left: int, four: list[Pixels]) -> None:
     """In a formula, set ``out[x, left : left + 4]``: each of ``four`` rows becomes a column."""
     if isinstance(out, _Matrix):
         out.store_across(x, left, four)
@@ -103,8 +103,9 @@ class _Writer:
         """Give what a formula gets for an argument of this numba type."""
         if isinstance(kind, types.Array) and kind.ndim == 2 and kind.dtype == types.float32 and kind.layout == "C":
             return _Matrix(self, self.context.make_array(kind)(self.context, self.builder, value))
-        if isinstance(kind, types.BaseTuple):
-            return tuple(self.stand_in(item, self.builder.extract_value(value, at)) for at, item in enumerate(kind))
+        if isinstance(kind, types.Tuple | types.UniTuple):
+            items = kind.types
+            return tuple(self.stand_in(item, self.builder.extract_value(value, at)) for at, item in enumerate(items))
         if isinstance(kind, types.Integer):
             return _Lanes(self, self.context.cast(self.builder, value, kind, types.int64))
         if isinstance(kind, types.Float):
@@ -164,7 +165,7 @@ class _Lanes(NDArrayOperatorsMixin):
     def __bool__(self) -> bool:
         raise TypeError("A vectorised formula cannot branch on a value. Use numpy.where.")
 
-    def view(self, dtype: type) -> "_Lanes":
+    def view(self, dtype: type[np.int32 | np.float32]) -> "_Lanes":
         kind = ir.VectorType({np.int32: _INT, np.float32: _FLOAT}[dtype], self.writer.width)
         return _Lanes(self.writer, self.writer.builder.bitcast(self.value, kind))
 

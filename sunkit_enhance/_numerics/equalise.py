@@ -50,7 +50,7 @@ def fuzzy_rank(image: Plane, size: int, sigma: float, epsilon: float | None) -> 
     height, width = image.shape
     plan = _plan(min(size // 2, height - 1), min(size // 2, width - 1), with_epsilon=epsilon is not None)
     # ε stays above zero, so that a pixel is always its own neighbour.
-    how = (f32(1 / (math.sqrt(2) * min(max(sigma, 1e-20), 1e30))), f32(min(max(epsilon or math.inf, 1e-30), 1e30)))
+    how = (1 / (math.sqrt(2) * min(max(float(sigma), 1e-20), 1e30)), min(max(float(epsilon or math.inf), 1e-30), 1e30))
     closest = sigma * _CLOSEST_LEVELS if epsilon is None else 0
     corners = [(y, x) for y in range(0, height, plan.tile) for x in range(0, width, plan.tile)]
     rank = new_plane(image.shape)
