@@ -1,5 +1,6 @@
 """Settings for every test, the doctests included."""
 
+import gc
 import os
 
 import matplotlib
@@ -14,6 +15,18 @@ iers.conf.auto_max_age = None
 # No deadline: the first example compiles kernels.
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Workers that fill every core lose time to the threads that BLAS would keep spinning in each."""
+    if config.getoption("numprocesses", None):
+        for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+            os.environ.setdefault(name, "1")
+
+
+def pytest_collection_finish():
+    """Spare each garbage collection a walk through all that has been imported."""
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)

@@ -49,7 +49,7 @@ def drag(explorer, slider):
 
 
 def measure(image, name):
-    with contextlib.redirect_stdout(io.StringIO()):
+    with contextlib.redirect_stdout(io.StringIO()), plt.ion():  # so that explore returns at once
         explorer = sunkit_enhance.explore(image, name)
         widgets = {key: control.widget for key, control in explorer._controls.items()}
         sliders = {key: widget for key, widget in widgets.items() if isinstance(widget, Slider) and widget.active}
@@ -68,12 +68,16 @@ def measure(image, name):
     return name, slowest, rate, zoomed, verdict(min(rate, zoomed), at_least=5), first, release
 
 
+def slowest_rates(image):
+    """Give each filter's frames a second with its slowest slider, whole or zoomed in."""
+    return {name: min(measure(image, name)[2:4]) for name in single_frame_filters()}
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("--size", type=int, default=4096)
     parser.add_argument("filters", nargs="*")
     options = parser.parse_args()
-    plt.ion()  # so that explore returns at once
     image = aia_like(options.size)
     columns = {"filter": 22, "slowest": 15, "frames/s": 9, "zoomed": 9, "target": 12, "first, s": 9, "let go, s": 9}
     rows = (measure(image, name) for name in options.filters or single_frame_filters())

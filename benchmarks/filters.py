@@ -7,11 +7,9 @@ The sections are peers, own, memory, geometry, start and large. Run it on an idl
 """
 
 import os
-import platform
 import subprocess
 import sys
 import tempfile
-import warnings
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from pathlib import Path
@@ -23,26 +21,18 @@ import sunkit_image.enhance
 import sunkit_image.radial
 import sunpy.map
 from astropy.io import fits
-from harness import aia_like, peak_bytes, print_table, seconds, verdict
+from harness import aia_like, peak_bytes, print_setting, print_table, race, seconds, verdict
 
 import sunkit_enhance as se
-from sunkit_enhance._kernels.threads import limit_threads, thread_count
+from sunkit_enhance._kernels.threads import limit_threads
 
 image = cache(aia_like)
 Rows = Iterator[tuple[Any, ...]]
 
 plain_wow = partial(se.wow, denoise=None)
-# Each filter at the same settings on both sides, and the speed-up that it must reach at each size.
+# Each filter, the peer's, and the speed-up that it must reach at each size. speed.py has the other races.
 RACES: dict[str, tuple[Callable[..., Any], Callable[..., Any], dict[int, int]]] = {
-    "wow, standard": (partial(plain_wow, edge_aware=False), sunkit_image.enhance.wow, {2048: 35, 4096: 35}),
     "wow, edge-aware": (plain_wow, partial(sunkit_image.enhance.wow, bilateral=1), {2048: 15, 4096: 15}),
-    "wow, edge-aware, denoised": (
-        partial(se.wow, denoise=(5, 2, 1)),
-        partial(sunkit_image.enhance.wow, bilateral=1, denoise_coefficients=[5, 2, 1]),
-        {2048: 35, 4096: 35},
-    ),
-    "mgn": (se.mgn, sunkit_image.enhance.mgn, {2048: 30, 4096: 30}),
-    "nafe, against the peer's mgn": (se.nafe, sunkit_image.enhance.mgn, {2048: 3}),
     "nrgf": (se.nrgf, sunkit_image.radial.nrgf, {1024: 50, 2048: 500}),
     "fnrgf": (se.fnrgf, sunkit_image.radial.fnrgf, {1024: 1000}),
     "rhef": (se.rhef, sunkit_image.radial.rhef, {2048: 50}),
@@ -71,14 +61,7 @@ def copy_seconds(size: int) -> float:
 def peers() -> Rows:
     for name, (ours, peer, targets) in RACES.items():
         for size, target in targets.items():
-            smap = image(size)
-            before = seconds(partial(ours, smap))
-            with warnings.catch_warnings(action="ignore"):
-                # The peer's mgn writes into its input. A call of a few seconds is worth repeating.
-                theirs = seconds(partial(peer, sunpy.map.Map(smap.data.copy(), smap.meta)), 1)
-                if theirs < 5:
-                    theirs = min(theirs, seconds(partial(peer, sunpy.map.Map(smap.data.copy(), smap.meta)), 1))
-            mine = min(before, seconds(partial(ours, smap)))
+            (mine, _), theirs = race(ours, peer, image(size))
             yield (
                 name,
                 size,
@@ -190,8 +173,7 @@ if __name__ == "__main__":
     names = [section.__name__ for section in SECTIONS]
     if unknown := set(sys.argv[1:]) - set(names):
         sys.exit(f"No section {', '.join(unknown)}. Choose from {', '.join(names)}.")
-    print(f"sunkit-enhance {se.__version__}, sunkit-image {sunkit_image.__version__}, ", end="")
-    print(f"Python {platform.python_version()}, {thread_count()} threads on {platform.machine()}")
+    print_setting()
     for section, (title, columns) in SECTIONS.items():
         if section.__name__ in (sys.argv[1:] or names):
             print_table(title, columns, section())

@@ -2,11 +2,16 @@
 
 import ctypes
 import gc
+import platform
 import re
+import resource
 import time
+import warnings
 from collections.abc import Callable, Iterable
+from functools import partial
+from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
@@ -14,6 +19,7 @@ import sunpy.map
 
 import sunkit_enhance
 from sunkit_enhance._kernels.memory import release_spare_blocks
+from sunkit_enhance._kernels.threads import thread_count
 
 
 def aia_like(size: int, seed: int = 0) -> sunpy.map.GenericMap:
@@ -23,14 +29,46 @@ def aia_like(size: int, seed: int = 0) -> sunpy.map.GenericMap:
     return sunpy.map.Map(counts.astype(np.float32), resampled.meta)
 
 
-def seconds(call: Callable[[], Any], repeats: int = 5) -> float:
-    """The best of ``repeats`` calls, which leaves out compiling if there are two or more."""
-    times = []
+class Cost(NamedTuple):
+    """Fresh memory costs far more on some machines than on others, so page faults are counted beside the time."""
+
+    seconds: float
+    faults: float
+
+    def over(self, count: int) -> "Cost":
+        return Cost(self.seconds / count, self.faults / count)
+
+
+def cost_of(call: Callable[[], Any], repeats: int = 5) -> Cost:
+    """The fastest of ``repeats`` calls, which leaves out compiling if there are two or more."""
+    costs = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        faults, start = resource.getrusage(resource.RUSAGE_SELF).ru_minflt, time.perf_counter()
         call()
-        times.append(time.perf_counter() - start)
-    return min(times)
+        costs.append(Cost(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_minflt - faults))
+    return min(costs)
+
+
+def seconds(call: Callable[[], Any], repeats: int = 5) -> float:
+    return cost_of(call, repeats).seconds
+
+
+def race(ours: Callable[..., Any], peer: Callable[..., Any], smap: sunpy.map.GenericMap) -> tuple[Cost, float]:
+    """Give our cost, from before and after the peer's turn, and the peer's seconds."""
+
+    def peer_seconds() -> float:
+        with warnings.catch_warnings(action="ignore"):
+            return seconds(partial(peer, sunpy.map.Map(smap.data.copy(), smap.meta)), 1)  # its mgn writes into that
+
+    before, theirs = cost_of(partial(ours, smap)), peer_seconds()
+    if theirs < 5:  # a short call is worth repeating
+        theirs = min(theirs, peer_seconds())
+    return min(before, cost_of(partial(ours, smap))), theirs
+
+
+def print_setting() -> None:
+    packages = ", ".join(f"{name} {version(name)}" for name in ("sunkit-enhance", "sunkit-image", "numba"))
+    print(f"{packages}, Python {platform.python_version()}, {thread_count()} threads on {platform.machine()}")
 
 
 def resident_bytes(field: str = "VmRSS") -> int:

@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import contextmanager
+from functools import lru_cache
 
 import numpy as np
 import sunpy.map
@@ -43,7 +44,12 @@ def header(shape, center=None, radius=20.0, **keywords):
 
 def corona(shape=(112, 128), center=None, radius=20.0, seed=0, brightness=5000.0):
     """A disk, and a steep corona with streamers, in counts with photon noise. ``seed=None`` leaves it clean."""
-    x0, y0 = center or ((shape[1] - 1) / 2, (shape[0] - 1) / 2)
+    center = center or ((shape[1] - 1) / 2, (shape[0] - 1) / 2)
+    return _corona(tuple(shape), *center, radius, seed, brightness).copy()
+
+
+@lru_cache(maxsize=32)
+def _corona(shape, x0, y0, radius, seed, brightness):
     y, x = np.indices(shape)
     r, angle = np.hypot(x - x0, y - y0) / radius, np.arctan2(y - y0, x - x0)
     structure = 1 + 0.3 * np.cos(2 * angle) + 0.15 * np.sin(11 * angle + r) * np.minimum(r, 1)

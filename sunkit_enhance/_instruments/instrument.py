@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar
 
 import astropy.units as u
@@ -228,10 +229,14 @@ def instrument_of(meta: Header) -> Instrument:
     Where several patterns match, the one that reaches the most particular keyword wins, so a telescope comes before
     its suite. Among those, the last defined wins.
     """
-    label = instrument_label(meta)
+    return _best_match(instrument_label(meta), tuple(_registry))(meta)
+
+
+@lru_cache(maxsize=256)
+def _best_match(label: str, kinds: tuple[type[Instrument], ...]) -> type[Instrument]:
     best, farthest = Instrument, 0
-    for kind in _registry:
+    for kind in kinds:
         match = re.search(kind.pattern, label)
         if match and match.end() >= farthest:
             best, farthest = kind, match.end()
-    return best(meta)
+    return best

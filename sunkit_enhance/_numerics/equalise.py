@@ -18,11 +18,11 @@ from sunkit_enhance._kernels import fuzzy
 from sunkit_enhance._kernels.compiler import Plane, f32
 from sunkit_enhance._kernels.memory import new_plane
 from sunkit_enhance._kernels.threads import run_bands
-from sunkit_enhance._kernels.tiles import ROWS
+from sunkit_enhance._kernels.tiles import ROWS, whole
 from sunkit_enhance._kernels.vectors import LANES
 
 _WIDTHS = 2 ** (np.arange(1, 13) / 2)  # of the Gaussians in the membership function (Druckmüller 2013)
-_SPAN = 192  # of a tile's nodes, in pixels
+_SPAN = 192  # of the largest tile's nodes, in pixels
 _NEAR = 6  # the reach of the direct sum beside the histograms
 _LARGEST_DIRECT = 63**2  # a neighbourhood that is no slower to sum directly
 _LEVELS = 256
@@ -41,7 +41,7 @@ class _Plan(NamedTuple):
     tile: int = _SPAN
     spacing: int = 0
     banded: Plane | None = None
-    whole: Plane | None = None
+    direct: Plane | None = None
     largest_step: float = 0
 
 
@@ -49,6 +49,7 @@ def fuzzy_rank(image: Plane, size: int, sigma: float, epsilon: float | None) -> 
     """Σ L·Φ / Σ L at each pixel of ``image``, which holds no NaN."""
     height, width = image.shape
     plan = _plan(min(size // 2, height - 1), min(size // 2, width - 1), with_epsilon=epsilon is not None)
+    plan = _fitted_to(plan, max(height, width))
     # ε stays above zero, so that a pixel is always its own neighbour.
     how = (1 / (math.sqrt(2) * min(max(float(sigma), 1e-20), 1e30)), min(max(float(epsilon or math.inf), 1e-30), 1e30))
     closest = sigma * _CLOSEST_LEVELS if epsilon is None else 0
@@ -65,6 +66,15 @@ def fuzzy_rank(image: Plane, size: int, sigma: float, epsilon: float | None) -> 
     return rank
 
 
+def _fitted_to(plan: _Plan, side: int) -> _Plan:
+    """Take the smallest tiles of which no more are needed, so that few nodes lie beyond the frame."""
+    if not plan.spacing:
+        return plan
+    length = math.ceil(side / math.ceil(side / plan.tile))
+    n_nodes = whole(math.ceil(length / plan.spacing) + 2, ROWS)
+    return plan._replace(tile=(n_nodes - 2) * plan.spacing)
+
+
 def _region(image: Plane, y: int, x: int, plan: _Plan) -> Plane:
     margin, side = plan.margin, plan.tile + 2 * plan.margin
     region = np.full((side, side + LANES + fuzzy.TAPS), np.nan, np.float32)
@@ -77,14 +87,14 @@ def _sums(region: Plane, shape: tuple[int, ...], plan: _Plan, how: fuzzy.Vote, c
     total, balance = sums = tuple(np.zeros((2, shape[0], shape[1] + -shape[1] % LANES), np.float32))
     fuzzy.near_sums(region, plan.corner, plan.margin, plan.near, how, plan.spacing > 0, sums)
     if plan.spacing:
-        levels, n_nodes = _thinned(_levels(region), closest), _SPAN // plan.spacing
+        levels, n_nodes = _thinned(_levels(region), closest), plan.tile // plan.spacing + 2
         located, steps = fuzzy.locate(region, levels), np.empty(shape, np.float32)
         nodes = fuzzy.node_sums(located, levels, plan.banded, plan.spacing, n_nodes, how)
         fuzzy.add_far_sums(located, nodes, plan.spacing, n_nodes, plan.margin, sums, steps)
         counted = total[:, : shape[1]]
         doubtful = (steps > plan.largest_step * counted) | (counted < _LEAST_SHARE)
         if doubtful.any():
-            fuzzy.exact_sums(region, plan.margin, plan.whole, how, np.argwhere(doubtful).copy(), sums)
+            fuzzy.exact_sums(region, plan.margin, plan.direct, how, np.argwhere(doubtful).copy(), sums)
     return total[:, : shape[1]], balance[:, : shape[1]]
 
 

@@ -118,3 +118,10 @@ def test_the_command_needs_only_a_file_or_a_folder(raw, tmp_path, monkeypatch, c
     write_frames(tmp_path / "c2", 2)
     assert main(["auto", "c2"]) == 0
     assert len(list((tmp_path / "c2_auto").glob("*_auto.png"))) == 7
+
+
+def test_the_command_leaves_nothing_behind_for_a_missing_file(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["auto", "absent.fits"]) == 1
+    assert "absent.fits does not exist" in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())

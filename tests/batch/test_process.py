@@ -280,8 +280,9 @@ def test_the_cores_are_shared_among_the_files(cores, jobs, tasks, at_once, threa
         return threading.get_ident(), thread_count()
 
     with limit_threads(cores), open_workers(jobs, None) as workers:
-        seen = set(workers.run([task] * tasks))
-    assert (len(seen), {count for _, count in seen}) == (at_once, {threads})
+        idents, counts = zip(*workers.run([task] * tasks), strict=True)
+    assert len(set(idents)) == at_once
+    assert counts == (threads,) * (tasks - at_once) + (cores,) * at_once  # the last take the cores that fall idle
 
 
 def test_workers_keep_only_a_few_results_ahead():

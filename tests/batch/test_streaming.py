@@ -47,7 +47,7 @@ def write_cube(path, count):
 @pytest.mark.parametrize("make", [process, movie])
 def test_a_long_packed_cube_is_held_a_few_frames_at_a_time(tmp_path, make):
     packed = tmp_path / "cube.fits.gz"
-    packed.write_bytes(gzip.compress(write_cube(tmp_path / "cube.fits", 30).read_bytes()))
+    packed.write_bytes(gzip.compress(write_cube(tmp_path / "cube.fits", 30).read_bytes(), compresslevel=1))
     alive, most = weakref.WeakValueDictionary(), []
 
     def watch(smap):

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import subprocess
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -20,7 +21,7 @@ from sunkit_enhance._io.film import ffmpeg_program, write_film
 from sunkit_enhance._io.frames import frame_times, open_frames
 from sunkit_enhance._io.load import read_file
 
-PACKERS = {"plain": bytes, "gzip": gzip.compress, "bzip2": bz2.compress}
+PACKERS = {"plain": bytes, "gzip": partial(gzip.compress, compresslevel=1), "bzip2": bz2.compress}
 
 
 def write_cube(path, data, axes="xyt", *, tiled=False, packing="plain", **cards):
