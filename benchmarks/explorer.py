@@ -3,7 +3,7 @@ Frames a second while a slider of the explorer is dragged: python benchmarks/exp
 
 Mouse events go through matplotlib's canvas, so a frame includes the filter and the drawing. With a display it also
 includes the copy to the window. Each filter's rate is that of its slowest slider, on the whole image and zoomed in.
-The first frame of a drag also bins the image, and letting go filters all of it: both are timed apart.
+The first two frames of a drag bin the image and find how coarse a preview must be, and are timed apart.
 """
 
 import argparse
@@ -18,6 +18,7 @@ from matplotlib.backend_bases import MouseEvent
 from matplotlib.widgets import Slider
 
 import sunkit_enhance
+from sunkit_enhance._viz.choices import defaults_of
 from sunkit_enhance._viz.compare import single_frame_filters
 from sunkit_enhance._viz.preview import LONGEST_SIDE
 
@@ -33,19 +34,18 @@ def send(slider, kind, place):
     return time.perf_counter() - start
 
 
-def drag(explorer, slider):
-    """Give the frames a second, and the seconds for the first frame and for letting go."""
-    start = slider.val
-    first = send(slider, "button_press_event", 0.1)
+def drag(explorer, name, slider):
+    """Give the frames a second, and the seconds for the first two frames."""
+    first = send(slider, "button_press_event", 0.1) + send(slider, "motion_notify_event", 0.2)
     times = []
     for place in PLACES:
         last = explorer._after.get_array()
         seconds = send(slider, "motion_notify_event", place)
         if explorer._after.get_array() is not last:  # a move that drew no new picture is no frame
             times.append(seconds)
-    slider.set_val(start)  # so that the next slider starts from the defaults too
-    release = send(slider, "button_release_event", PLACES[-1])
-    return len(times) / sum(times) if times else 0.0, first, release
+    explorer._set_parameter(name, defaults_of(explorer._selection.name)[name])  # where the next slider starts from
+    send(slider, "button_release_event", PLACES[-1])
+    return len(times) / sum(times) if times else 0.0, first
 
 
 def measure(image, name):
@@ -54,18 +54,18 @@ def measure(image, name):
         widgets = {key: control.widget for key, control in explorer._controls.items()}
         sliders = {key: widget for key, widget in widgets.items() if isinstance(widget, Slider) and widget.active}
         explorer.figure.canvas.draw()
-        whole = {key: drag(explorer, slider) for key, slider in sliders.items()}
+        whole = {key: drag(explorer, key, slider) for key, slider in sliders.items()}
 
         # The largest view that is not binned, across the west limb.
         size, half = len(image.data), LONGEST_SIDE / 2 - 1
         x, y = 0.88 * size, 0.5 * size
         explorer.figure.axes[0].set(xlim=(x - half, x + half), ylim=(y - half, y + half))
         explorer.figure.canvas.draw()
-        zoomed = min(drag(explorer, slider)[0] for slider in sliders.values())
+        zoomed = min(drag(explorer, key, slider)[0] for key, slider in sliders.items())
     plt.close(explorer.figure)
     slowest = min(whole, key=whole.get)
-    rate, first, release = whole[slowest]
-    return name, slowest, rate, zoomed, verdict(min(rate, zoomed), at_least=5), first, release
+    rate, first = whole[slowest]
+    return name, slowest, rate, zoomed, verdict(min(rate, zoomed), at_least=5), first
 
 
 def slowest_rates(image):
@@ -79,6 +79,6 @@ if __name__ == "__main__":
     parser.add_argument("filters", nargs="*")
     options = parser.parse_args()
     image = aia_like(options.size)
-    columns = {"filter": 22, "slowest": 15, "frames/s": 9, "zoomed": 9, "target": 12, "first, s": 9, "let go, s": 9}
+    columns = {"filter": 22, "slowest": 15, "frames/s": 9, "zoomed": 9, "target": 12, "first, s": 9}
     rows = (measure(image, name) for name in options.filters or single_frame_filters())
     print_table(f"Explorer at {options.size}², backend {plt.get_backend()}", columns, rows)

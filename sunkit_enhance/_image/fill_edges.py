@@ -10,6 +10,7 @@ from scipy import ndimage
 from scipy.spatial import ConvexHull, QhullError
 
 from sunkit_enhance._kernels.compiler import Flags
+from sunkit_enhance._kernels.threads import run_bands
 
 RINGING_REACH = 2  # pixels of data that a spline spoils noticeably
 _WIDEST_RIM = 4  # pixels
@@ -71,7 +72,8 @@ def convex_surround(data: np.ndarray, hidden: Flags, fill: float, typical: float
     """
     if min(data.shape) < 16 or not _has_plateau(data, hidden, fill, 1e-6 * typical):
         return None
-    rows, columns = _Lines(data, hidden, fill, typical), _Lines(data.T, hidden.T, fill, typical)
+    both_ways = (data, hidden), (data.T, hidden.T)
+    rows, columns = run_bands(lambda way, _: _Lines(*both_ways[way], fill, typical), 2, 1)
     hull = _hull_of(np.concatenate([rows.clear_ends(), columns.clear_ends()[:, ::-1]]))
     if hull is None:
         return None
@@ -108,9 +110,12 @@ class _Lines:
         sizes = np.subtract(values, fill, dtype=np.result_type(values.dtype, np.float32))
         np.abs(sizes, out=sizes)
         np.copyto(sizes, 0, where=is_hidden)
-        self.size, largest = (np.divide(size, typical, dtype=np.float64) for size in (sizes[0], sizes.max(axis=0)))
-        self.seen = ~is_hidden[0]
-        self.is_clear = (self.size > 1e-4) & (self.size > 0.5 * ndimage.maximum_filter1d(largest, 7))
+        self.size, self.seen = np.divide(sizes[0], typical, dtype=np.float64), ~is_hidden[0]
+        largest = sizes.max(axis=0)
+        for _ in range(3):  # pixels on each side
+            np.maximum(largest[:, 1:], largest[:, :-1], out=largest[:, 1:])
+            np.maximum(largest[:, :-1], largest[:, 1:], out=largest[:, :-1])
+        self.is_clear = (self.size > 1e-4) & (sizes[0] > 0.5 * largest)
 
     def clear_ends(self) -> np.ndarray:
         """Give (x, y) of the first and the last pixel in each row that is clearly no ringing."""

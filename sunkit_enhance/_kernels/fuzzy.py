@@ -28,7 +28,7 @@ def _exact_erf(size: Pixels, rate: float) -> Pixels:
     return erf(size * rate)
 
 
-def _vote(difference: Pixels, weight: Pixels, how: Vote, curve: Callable = _exact_erf) -> tuple[Pixels, Pixels]:
+def _vote(difference: Pixels, weight: Pixels, how: Vote, curve: Callable) -> tuple[Pixels, Pixels]:
     """Give what a neighbour adds to each of the `Sums`."""
     size = abs(difference)
     counted = np.where(size < how[1], weight, 0)  # false for NaN
@@ -86,7 +86,7 @@ def near_sums(region: Plane, corner: Place, margin: int, weights: Plane, how: Vo
 def _add_row_of_votes(
     x: Columns, region: Plane, pixel: float, first: Place, weights: Plane, j: int, how: Vote, columns: Plane
 ) -> None:
-    vote = _vote(pixel - region[first[0], x + first[1]], weights[j, x], how)
+    vote = _vote(pixel - region[first[0], x + first[1]], weights[j, x], how, rough_erf)
     columns[0, x] += vote[0]
     columns[1, x] += vote[1]
 

@@ -23,7 +23,7 @@ from .controls import FONT_SIZE, Control, QuietTextBox, plain_button
 from .inputs import Held
 from .panel import Panel
 from .pictures import Picture, input_shading
-from .preview import LONGEST_SIDE, Preview, region_to_preview
+from .preview import LONGEST_SIDE, Preview, coarseness_after, region_to_preview
 from .region import Region
 from .result import FilterResult, Selection
 
@@ -58,6 +58,7 @@ class Explorer:
         self._input_shading = input_shading(selection.image, self._frames.shared)
         self._exact = FilterResult.run(selection, self._input_shading)
         self._preview: Preview | None = None
+        self._coarseness: dict[Control | None, int] = {}  # of the previews, for each slider that has proved slow
         # Each filter's settings, with those that have no effect just now.
         self._settings = {selection.name: dict(selection.parameters)}
         self._variables = selection.arguments
@@ -202,8 +203,11 @@ class Explorer:
     def _end_drag(self) -> None:
         if not self._was_dragged:
             return
-        if self._exact.selection is not self._selection:
+        selected, exact = self._selection, self._exact.selection
+        if (selected.python, selected.index) != (exact.python, exact.index):
             self._run_exactly()
+        else:
+            self._show_exact()
         self._update_window(is_released=True)
 
     def _save(self, suffix: str, _: object) -> None:
@@ -264,13 +268,16 @@ class Explorer:
             self._before.show_preview(partial(self._previewed, selection, of_input=True))
 
     def _previewed(self, selection: Selection, *, of_input: bool) -> tuple[Picture, Region]:
-        if self._preview is None:
-            axes = self.figure.axes[0]
-            region = region_to_preview(self._exact.item.image.shape, axes.get_xlim(), axes.get_ylim())
+        control, axes = self._dragged_control(), self.figure.axes[0]
+        coarseness = self._coarseness.get(control, 1)
+        region = region_to_preview(self._exact.item.image.shape, axes.get_xlim(), axes.get_ylim(), coarseness)
+        if self._preview is None or self._preview.region != region:
             self._preview = Preview(self._exact, region, self._input_shading)
         if of_input:
-            return self._preview.input_picture(selection), self._preview.region
-        return self._preview.picture(selection), self._preview.region
+            return self._preview.input_picture(selection), region
+        picture = self._preview.picture(selection)
+        self._coarseness[control] = coarseness_after(self._preview.seconds, coarseness)
+        return picture, region
 
     # Drawing
 

@@ -5,6 +5,7 @@ The filter runs on the visible part of the image, binned to the size of the scre
 what lies out of view. So the preview is the last exact picture, plus the change that the slider makes to the small one.
 """
 
+import time
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -27,20 +28,34 @@ from .pictures import Picture, Shading
 from .region import Region
 from .result import FilterResult, Selection
 
-LONGEST_SIDE = 560  # binned pixels in view. The slowest filter takes about a tenth of a second for them.
+LONGEST_SIDE = 560  # binned pixels in view
+_PATIENCE = 0.08  # seconds of filtering, beyond which the next previews are coarser
+_COARSEST = 4
 _MARGIN = 24
 _SHORTEST_SIDE = 384  # however far the view is zoomed in, the wider kernels need room
 _SAFE_LENGTH = 4  # pixels, which every filter accepts
 _SAFE_SCALES = 5  # as many as any filter finds in the shortest side
 
 
-def region_to_preview(shape: tuple[int, int], x: Pair, y: Pair) -> Region:
-    """Choose the part to filter for a view with these limits. A factor of two is one scale of a transform."""
+def region_to_preview(shape: tuple[int, int], x: Pair, y: Pair, coarseness: int = 1) -> Region:
+    """
+    Choose the part to filter for a view with these limits. A factor of two is one scale of a transform.
+
+    A slow filter gets the same part, binned by a further ``coarseness``.
+    """
     width, height = min(abs(x[1] - x[0]), shape[1]), min(abs(y[1] - y[0]), shape[0])
     factor = 1
     while max(width, height) / factor > LONGEST_SIDE:
         factor *= 2
-    return Region.covering(shape, x, y, factor, margin=_MARGIN, shortest=_SHORTEST_SIDE)
+    margin, shortest = _MARGIN // coarseness, _SHORTEST_SIDE // coarseness
+    return Region.covering(shape, x, y, factor * coarseness, margin=margin, shortest=shortest)
+
+
+def coarseness_after(seconds: float, coarseness: int) -> int:
+    """Give the coarseness that keeps up with a slider, from the time that a preview took at the present one."""
+    while seconds > _PATIENCE and coarseness < _COARSEST:
+        seconds, coarseness = seconds / 4, coarseness * 2
+    return coarseness
 
 
 class Preview:
@@ -50,20 +65,25 @@ class Preview:
         self.region, self._exact, self._of_input = region, exact, of_input
         self._image = exact.selection.image
         self._field = exact.call.field_of(self._image)
+        self.seconds = 0.0  # that the filter took for the last picture
 
     def input_picture(self, selection: Selection) -> Picture:
         return self._of_input.paint(self._of_input.levels(self._binned(selection)), bottom_up=self._image.bottom_up)
 
     def picture(self, selection: Selection) -> Picture:
         """Raise a `ValueError` if the filter cannot work on the region."""
-        levels = self._levels(self._filtered(selection))
+        pixels = self._binned(selection)
+        start = time.perf_counter()
+        result = self._filtered(selection, pixels)
+        self.seconds = time.perf_counter() - start
+        levels = self._levels(result)
         if selection.index == self._exact.selection.index:  # what it lacks of another frame is not known
             levels = np.clip(levels + self._shortfall, 0, 1)
         return self._exact.shading.paint(levels, bottom_up=self._image.bottom_up)
 
     @cached_property
     def _small_start(self) -> Plane:
-        return self._filtered(self._exact.selection)
+        return self._filtered(self._exact.selection, self._binned_start)
 
     @cached_property
     def _shortfall(self) -> np.ndarray:
@@ -106,8 +126,8 @@ class Preview:
         with np.errstate(invalid="ignore"):  # this frame may be infinite where the first was valid
             return self.region.of_pixels(pixels, self._valid)
 
-    def _filtered(self, selection: Selection) -> Plane:
-        call, image = selection.checked_call(), Image(self._binned(selection), bottom_up=self._image.bottom_up)
+    def _filtered(self, selection: Selection, pixels: Plane) -> Plane:
+        call, image = selection.checked_call(), Image(pixels, bottom_up=self._image.bottom_up)
         with suppress(ValueError):
             return self._run(call, self._binned_arguments(call, cautious=False), image)
         return self._run(call, self._binned_arguments(call, cautious=True), image)

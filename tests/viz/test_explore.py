@@ -92,7 +92,8 @@ def test_dragging_updates_the_picture_and_prints_once(image, capsys):
     assert (np.abs(dragged - screen(explorer))[above_the_box] > 8).any(axis=-1).mean() < 1e-4
 
 
-def test_a_large_image_is_previewed_while_dragged_and_exact_afterwards():
+def test_a_large_image_is_previewed_while_dragged_and_exact_afterwards(monkeypatch):
+    monkeypatch.setattr("sunkit_enhance._viz.preview._PATIENCE", np.inf)
     image = corona((600, 720), radius=100, seed=None)  # noise would be lost in the binning
     with plt.ion():
         explorer = explore(image, "unsharp", width=12)
@@ -110,6 +111,23 @@ def test_a_large_image_is_previewed_while_dragged_and_exact_afterwards():
     np.testing.assert_array_equal(explorer.result, sunkit_enhance.unsharp(image, width=12, gain=8))
     old, new = (picture.reshape(300, 2, 360, 2).mean(axis=(1, 3)) for picture in (before, explorer._after.picture))
     assert np.abs(previewed - new).mean() < np.abs(old - new).mean() / 2
+
+
+def test_a_slow_filter_gets_coarser_previews_and_a_slider_put_back_filters_nothing(monkeypatch):
+    monkeypatch.setattr("sunkit_enhance._viz.preview._PATIENCE", 0)
+    with plt.ion():
+        explorer = explore(corona((600, 720), radius=100), "unsharp", width=12)
+        slider, first, shapes = control(explorer, "gain"), explorer.result, []
+        explorer.figure.canvas.draw()
+        start = explorer._controls["gain"].widget.val
+        for kind, place in (("button_press_event", 0.6), ("motion_notify_event", 0.99)):
+            send(slider, kind, place)
+            shapes.append(explorer._after.get_array().shape)
+        explorer._controls["gain"].widget.set_val(start)
+        send(slider, "button_release_event", 0.99)
+    assert shapes == [(300, 360), (75, 90)]
+    assert explorer.result is first
+    assert explorer._status.get_text() == explorer.call
 
 
 def press(explorer, key):
