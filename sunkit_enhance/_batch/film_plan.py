@@ -100,7 +100,7 @@ class FilmPlan:
 
     def _range_of_unfiltered(self, stream: Stream) -> Range | None:
         (any_filter,) = as_chain("wow").calls  # only to say which pixels are valid
-        typical = evaluate(self._scheduler.settle("Choosing a reference", typical_frame(any_filter, stream)))
+        typical = typical_frame(any_filter, stream, self._scheduler)
         if typical is None:
             return None
         index, _ = typical

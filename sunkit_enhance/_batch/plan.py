@@ -191,7 +191,7 @@ class Plan:
         first = sequence.chain.steps.index(call)
         arrivals = stream_from([sequence.places[index] for index in sequence.missing])
         prepared, _ = Chain(sequence.chain.steps[:first]).run(arrivals, scheduler)
-        typical = evaluate(scheduler.settle("Checking the reference", typical_frame(call, prepared)))
+        typical = typical_frame(call, prepared, scheduler)
         reference = stored[first]
         if typical is None or reference is None:
             return stored

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from .call import Call
-from .candidates import Candidates, ranked, sound_frames
+from .candidates import Candidates, ranked
 from .declaration import Background, Neighbour
 from .each_frame import GetBackground, background_argument, finished, following, with_picture_range
 from .first_pass import background_of
@@ -59,7 +59,7 @@ def run_call(
     traits = call.traits
     sound: Task[dict[int, Quality]] = known({})
     if stored is None or traits.first_pass:
-        sound = scheduler.settle("Choosing a reference", candidates.task(sound_frames))
+        sound = candidates.sound(scheduler)
     background: Task[Background | None] = known(None)
     if traits.first_pass:
         background = background_of(call, stream, candidates, sound, scheduler)

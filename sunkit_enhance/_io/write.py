@@ -18,6 +18,7 @@ from sunpy.map import GenericMap
 from sunkit_enhance import _checks as check
 from sunkit_enhance._header import Header, header_number
 from sunkit_enhance._image.display_range import Range
+from sunkit_enhance._kernels.memory import new_plane
 from sunkit_enhance._quiet import ignoring
 
 from .atomic import atomic_path, refuse_existing
@@ -168,12 +169,20 @@ def _encode_fits(result: GenericMap | np.ndarray, stream: BinaryIO, note: str | 
         units = [fits.PrimaryHDU(), _tiled_unit(data, cards, is_lossless=compress == "lossless")]
         cards = []
     else:
-        # Given native bytes, astropy would swap them in place, in the caller's array.
-        units = [fits.PrimaryHDU(np.ascontiguousarray(data, data.dtype.newbyteorder(">")))]
+        units = [fits.PrimaryHDU(_big_endian(data))]
     if note:
         units[0].header[_NOTE_KEY] = note
     units[0].header.extend(cards, strip=False, end=True)
     fits.HDUList(units).writeto(stream, output_verify="ignore")
+
+
+def _big_endian(data: np.ndarray) -> np.ndarray:
+    """Given native bytes, astropy would swap them in place, in the caller's array."""
+    if data.dtype != np.float32:
+        return np.ascontiguousarray(data, data.dtype.newbyteorder(">"))
+    swapped = new_plane(data.shape).view(">f4")  # fresh memory would cost more than the copy
+    swapped[...] = data
+    return swapped
 
 
 def _tiled_unit(data: np.ndarray, cards: list[fits.Card], *, is_lossless: bool) -> fits.CompImageHDU:
