@@ -10,8 +10,10 @@ import sunkit_enhance
 
 CALL = """
 import numpy as np
-from sunkit_enhance._kernels.statistics import deviation
-print(deviation(np.array([[1, 5]], "f4"), None))
+from sunkit_enhance._kernels.gamma import gamma_in_place
+levels = np.array([0.25], "f4")
+gamma_in_place(levels, np.float32(0.5))
+print(f"{levels[0]:.3f}")
 """
 
 
@@ -24,7 +26,7 @@ def run(code, folder, **variables):
 def test_only_the_first_call_compiles_and_it_says_so(tmp_path):
     first, later = (run(CALL, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert first.stderr.count("is compiling") == 1
-    assert (later.stdout, later.stderr) == ("2.0\n", "")
+    assert (later.stdout, later.stderr) == ("0.500\n", "")
 
 
 def test_works_where_no_cache_can_be_written(tmp_path):
@@ -34,7 +36,7 @@ def test_works_where_no_cache_can_be_written(tmp_path):
     for blocked in (package / "_kernels" / "__pycache__", tmp_path / "home"):
         blocked.touch()
     home = str(tmp_path / "home")
-    assert run(CALL, tmp_path, HOME=home, XDG_CACHE_HOME=home).stdout == "2.0\n"
+    assert run(CALL, tmp_path, HOME=home, XDG_CACHE_HOME=home).stdout == "0.500\n"
     assert not list(tmp_path.rglob("*.nbi"))
 
 

@@ -229,14 +229,17 @@ def instrument_of(meta: Header) -> Instrument:
     Where several patterns match, the one that reaches the most particular keyword wins, so a telescope comes before
     its suite. Among those, the last defined wins.
     """
-    return _best_match(instrument_label(meta), tuple(_registry))(meta)
+    best = _best_match(instrument_label(meta), tuple(kind.pattern for kind in _registry))
+    if best is None:
+        return Instrument(meta)
+    return _registry[best](meta)
 
 
 @lru_cache(maxsize=256)
-def _best_match(label: str, kinds: tuple[type[Instrument], ...]) -> type[Instrument]:
-    best, farthest = Instrument, 0
-    for kind in kinds:
-        match = re.search(kind.pattern, label)
+def _best_match(label: str, patterns: tuple[str, ...]) -> int | None:
+    best, farthest = None, 0
+    for index, pattern in enumerate(patterns):
+        match = re.search(pattern, label)
         if match and match.end() >= farthest:
-            best, farthest = kind, match.end()
+            best, farthest = index, match.end()
     return best

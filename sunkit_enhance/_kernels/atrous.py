@@ -193,7 +193,7 @@ def _add_above_noise(
     y, _, step = row
     pixels, detail = _split(x, planes, details, row)
     whitener = _whitener(x, power, step, pixels)
-    share = np.maximum(1 - _variance(planes[3][y, x], noise) * whitener * whitener, 0)
+    share = np.fmax(1 - _variance(planes[3][y, x], noise) * whitener * whitener, 0)
     share = np.where(is_hard > 0, np.where(share > 0.5, 1, 0), share)
     planes[2][y, x] += weight * share * detail * whitener
 

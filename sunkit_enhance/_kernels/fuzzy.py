@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .compiler import Flags, Plane, f32, inline, kernel
+from .memory import new_rows
 from .special import erf, rough_erf
-from .tiles import COLUMNS, ROWS, new_matrix, tile_product, whole
+from .tiles import COLUMNS, ROWS, tile_product, whole
 from .vectors import Columns, Pixels, vectorised
 
 TAPS = 13  # of a row of weights, which one loop takes. Zeros pad the rows to a multiple of this
@@ -92,7 +93,7 @@ def _add_row_of_votes(
 
 
 @kernel
-def exact_sums(region: Plane, margin: int, weights: Plane, how: Vote, chosen: NDArray[np.intp], sums: Sums) -> None:
+def direct_sums(region: Plane, margin: int, weights: Plane, how: Vote, chosen: NDArray[np.intp], sums: Sums) -> None:
     """Replace the sums at each (y, x) in ``chosen`` by direct ones. ``weights`` is a square, padded at the right."""
     corner, width = margin - len(weights) // 2, weights.shape[1]
     columns = np.empty((2, width), np.float32)
@@ -134,7 +135,7 @@ def locate(region: Plane, levels: Plane) -> Located:
 @inline
 def _histograms(lower: NDArray[np.uint32], fraction: Plane, spacing: int, side: int, n_levels: int) -> Plane:
     """Share each pixel among the four nodes and two levels round it. Node (j, i) is row j·side + i."""
-    counts = new_matrix(side * side, n_levels)
+    counts = new_rows(side * side, n_levels)
     counts.fill(0)
     one = _index(1)
     for y in range((side - 1) * spacing):
@@ -165,7 +166,7 @@ def _votes_of_count(
 ) -> None:
     """A count stands for the pixels that lie in a ``span`` under and over its level, of which ε may cut off a part."""
     (under, over), difference = span, levels[0, x] - levels[0, source]
-    inside = np.maximum(np.minimum(over, difference + how[1]) - np.maximum(0 - under, difference - how[1]), 0)
+    inside = np.fmax(np.fmin(over, difference + how[1]) - np.fmax(0 - under, difference - how[1]), 0)
     share = np.where(under + over > 0, inside / (under + over), np.where(abs(difference) < how[1], 1, 0))
     votes[source, x] = share
     votes[source, x + width] = share * np.copysign(_exact_erf(abs(difference), how[0]), difference)
@@ -174,7 +175,7 @@ def _votes_of_count(
 @inline
 def _votes(levels: Plane, occupied: Flags, how: Vote, width: int) -> Plane:
     """What a count at each level (a row) adds to the two sums at each level. The second starts at ``width``."""
-    votes, as_row = new_matrix(levels.size, 2 * width), levels.reshape(1, -1)
+    votes, as_row = new_rows(levels.size, 2 * width), levels.reshape(1, -1)
     votes.fill(0)
     for source in range(levels.size):
         # Its pixels reach halfway to the next levels.
@@ -195,7 +196,7 @@ def node_sums(located: Located, levels: Plane, banded: Plane, spacing: int, n_no
     n_taps, width = len(banded) // ROWS, whole(levels.size, COLUMNS)
     side = n_nodes + n_taps + 1  # the outermost nodes lack half of their pixels, and are not used
     counts, votes = _histograms(lower, fraction, spacing, side, width), _votes(levels, occupied, how, width)
-    blurred, sums = new_matrix(n_nodes, width), new_matrix(n_nodes * n_nodes, 2 * width)
+    blurred, sums = new_rows(n_nodes, width), new_rows(n_nodes * n_nodes, 2 * width)
     for y in range(n_nodes):
         for j in range(n_taps):
             for x in range(0, n_nodes, ROWS):

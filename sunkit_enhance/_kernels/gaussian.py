@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from .compiler import Plane, inline, kernel
 from .edges import nearest
-from .memory import new_plane
+from .memory import new_plane, new_rows
 from .threads import run_bands
-from .tiles import COLUMNS, ROWS, new_matrix, tile_product, whole
+from .tiles import COLUMNS, ROWS, tile_product, whole
 from .vectors import Columns, prefetch, vectorised
 
 Taps = NDArray[np.float64]
@@ -136,7 +136,7 @@ def _blur_band(image: Plane, down: Plane, along: Plane, mode: int, start: int, s
     reach_y, reach_x = (down.shape[1] - ROWS) // 2, (len(along) - COLUMNS) // 2
     height, span = whole(count, ROWS), whole(width, COLUMNS)
 
-    panel, columns = new_matrix(height + 2 * reach_y, _PANEL), new_matrix(height, span)
+    panel, columns = new_rows(height + 2 * reach_y, _PANEL), new_rows(height, span)
     for left in range(0, width, _PANEL):
         if left + _PANEL > width:
             panel.fill(0)
@@ -145,7 +145,7 @@ def _blur_band(image: Plane, down: Plane, along: Plane, mode: int, start: int, s
             for y in range(0, height, ROWS):
                 tile_product((columns, y, left + x), (down, 0, 0), (panel, y, x), down.shape[1], False)
 
-    padded, blurred = new_matrix(ROWS, span + 2 * reach_x), new_matrix(ROWS, span)
+    padded, blurred = new_rows(ROWS, span + 2 * reach_x), new_rows(ROWS, span)
     padded.fill(0)
     out = columns.ravel()[: count * width].reshape(count, width)  # each row lands on rows that are done with
     for y in range(0, count, ROWS):

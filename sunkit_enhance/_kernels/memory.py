@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiler import Plane
+from .compiler import Plane, inline
 
 _HUGE_PAGE = 2**21
 _LARGEST_KEPT = 4 * 4096**2
@@ -30,11 +30,13 @@ def new_plane(shape: tuple[int, ...]) -> Plane:
     return pixels.reshape(shape)
 
 
+@inline
 def new_rows(count: int, width: int) -> Plane:
     """Empty rows of at least ``width``. They start on cache lines an odd number apart, so none evicts the next."""
-    stride = -(-width // 16) * 16 | 16
+    lines = (width + 15) // 16 | 1
+    stride = 16 * lines
     pixels = np.empty(count * stride + 16, np.float32)
-    start = -pixels.ctypes.data % 64 // 4
+    start = (64 - np.intp(pixels.ctypes.data) % 64) // 4
     return pixels[start : start + count * stride].reshape(count, stride)
 
 

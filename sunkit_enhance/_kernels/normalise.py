@@ -11,7 +11,7 @@ _TINY = 1e-36
 def _arctan(rise: Pixels, run: Pixels) -> Pixels:
     """arctan(rise/run) for run > 0, within 1.2e-5. Abramowitz & Stegun 4.4.47."""
     size = abs(rise)
-    t = np.minimum(size, run) / np.maximum(size, run)
+    t = np.fmin(size, run) / np.fmax(size, run)
     u = t * t
     angle = t * ((((0.0208351 * u - 0.0851330) * u + 0.1801410) * u - 0.3302995) * u + 0.9998660)
     return np.copysign(np.where(size > run, np.pi / 2 - angle, angle), rise)

@@ -38,7 +38,7 @@ def spline(taps: Sequence[Pixels]) -> Pixels:
     return (a + e) + 4 * (b + d) + 6 * c
 
 
-def _smoothed(taps: Sequence[Pixels]) -> Pixels:
+def smoothed(taps: Sequence[Pixels]) -> Pixels:
     """Give the mean under the spline from differences, so that a constant stays exactly constant."""
     a, b, c, d, e = taps
     return c + (1 / 16) * ((a - c) + (e - c)) + (1 / 4) * ((b - c) + (d - c))
@@ -46,7 +46,7 @@ def _smoothed(taps: Sequence[Pixels]) -> Pixels:
 
 @vectorised
 def smooth_columns(x: Columns, source: Plane, rows: Five, step: int, scratch: Plane) -> None:
-    scratch[0, x + 2 * step] = _smoothed(five_down(source, rows, x))
+    scratch[0, x + 2 * step] = smoothed(five_down(source, rows, x))
 
 
 @vectorised
@@ -55,7 +55,7 @@ def regular_detail(
 ) -> None:
     """Apply Eqs. 4 and 5, after `smooth_columns`. The row ``coming`` of the source is fetched meanwhile."""
     prefetch(source, coming, x)
-    details[slot, x] = source[y, x] - _smoothed(five_along(scratch, 0, x, step))
+    details[slot, x] = source[y, x] - smoothed(five_along(scratch, 0, x, step))
 
 
 def _moments(taps: Sequence[Pixels]) -> tuple[Pixels, Pixels]:

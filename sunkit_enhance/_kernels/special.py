@@ -8,8 +8,8 @@ from .vectors import Pixels
 # A minimax quartic for exp(−x/16) up to x = 24, highest power first. Squared four times it is exp(−x).
 _ROOT_OF_DECAY = (f32(5.283328e-07), f32(-4.0198227e-05), f32(1.9523025e-03), f32(-6.2499609e-02), f32(1))
 # exp(−x) as a falling line that is squared five times. A constant after each squaring is free, and is fitted.
-_BELL_START, _BELL_SLOPE = 0.715575915, 0.04893988
-_BELL_TERMS = (0.238481037, 0.624717587, -0.410625584, -0.00149832404, -1.7247407e-06)
+_BELL_START, _BELL_SLOPE = 0.71183074, 0.049316507
+_BELL_TERMS = (0.23086059, 0.6616913, -0.45269588, -0.0019926599, -1.6088347e-06)
 BELL_REACH = _BELL_START / _BELL_SLOPE  # where the line reaches zero
 
 
@@ -34,7 +34,7 @@ def bell(differences: list[Pixels], rate: Pixels, *, is_within_reach: bool) -> l
     slope = rate * _BELL_SLOPE
     values = [_BELL_START - slope * (difference * difference) for difference in differences]
     if not is_within_reach:
-        values = [np.maximum(value, 0) for value in values]
+        values = [np.fmax(value, 0) for value in values]
     for term in _BELL_TERMS:
         values = [value * value + term for value in values]
     return values
@@ -42,7 +42,7 @@ def bell(differences: list[Pixels], rate: Pixels, *, is_within_reach: bool) -> l
 
 def erf(x: Pixels) -> Pixels:
     """For x ≥ 0, within 3e-6, for a vectorised formula. Abramowitz & Stegun 7.1.28."""
-    x = np.minimum(x, 5)
+    x = np.fmin(x, 5)
     base = (0.0000430638 * x + 0.0002765672) * x + 0.0001520143
     base = ((base * x + 0.0092705272) * x + 0.0422820123) * x + 0.0705230784
     base = base * x + 1
@@ -53,7 +53,7 @@ def erf(x: Pixels) -> Pixels:
 
 def rough_erf(x: Pixels, rate: float) -> Pixels:
     """erf(rate·x) for x ≥ 0, within 6e-4, for a vectorised formula. It is made as `bell` is."""
-    value = np.maximum(0.864962819 - (0.246924421 * rate) * x, 0)
+    value = np.fmax(0.864962819 - (0.246924421 * rate) * x, 0)
     for term in (-1.0777316, -1.09895282, 0.0192262097):
         value = value * value + term
     return 0.99998801 - value * value

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-import numpy as np
 from llvmlite import binding, ir
 from numba.extending import intrinsic
 from numba.types import Type  # type: ignore[attr-defined]
@@ -39,15 +38,6 @@ Corner = tuple[Plane, int, int]  # a matrix with contiguous rows, and a row and 
 def whole(count: int, multiple: int) -> int:
     """``count`` rounded up."""
     return -(-count // multiple) * multiple
-
-
-@inline
-def new_matrix(height: int, width: int) -> Plane:
-    """Empty rows of at least ``width``. They start on cache lines an odd number apart, so none evicts the next."""
-    stride = whole(width, 32) + 16
-    pixels = np.empty(height * stride + 16, np.float32)
-    start = (64 - np.intp(pixels.ctypes.data) % 64) // 4
-    return pixels[start : start + height * stride].reshape(height, stride)
 
 
 def _plain_product(out: Corner, left: Corner, right: Corner, depth: int, add: bool) -> None:

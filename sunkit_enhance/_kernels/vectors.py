@@ -28,21 +28,22 @@ from .compiler import Compiled, Plane
 Columns = NDArray[np.intp]
 Pixels = NDArray[Any]  # float32, which NumPy's annotations lose at the first plain number
 
-LANES = 16  # a cache line. Where that takes two registers, each hides the other's waits
+LANES = 16  # pixels at a time: a cache line. With AVX2 that is two registers, whose instructions overlap
 _INDEX, _INT, _FLOAT = ir.IntType(64), ir.IntType(32), ir.FloatType()
 _FLAGS = ("contract", "nsz")
 _ON_FLOATS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
 _ON_INTEGERS = {"add": "add", "subtract": "sub", "multiply": "mul", "right_shift": "ashr"}
 _COMPARISONS = {"less": "<", "greater": ">"}
+_CHOICES = {"fmin": "<", "fmax": ">"}
 _FUNCTIONS = {"absolute": "fabs", "sqrt": "sqrt", "copysign": "copysign"}
 
 
 def vectorised(formula: Compiled) -> Compiled:
     """
-    Make a loop of ``formula(x, ...)``, which takes 2-D float32 arrays with contiguous rows, numbers, and tuples.
+    Make a loop of ``formula(x, ...)``, which takes contiguous float32 arrays of one or two axes, numbers, and tuples.
 
-    A pixel must not depend on what the loop writes at another ``x``. Where one side of `numpy.minimum` or
-    `numpy.maximum` is NaN, the result is undefined.
+    A pixel must not depend on what the loop writes at another ``x``. The formula may use `numpy.where`, and the
+    ufuncs in the tables above. Of `numpy.fmin` and `numpy.fmax`, only the first operand may be NaN.
     """
 
     @wraps(formula)
@@ -51,11 +52,11 @@ def vectorised(formula: Compiled) -> Compiled:
             formula(np.arange(count), *arguments)
 
     @type_callable(loop)
-    def _(context: Any) -> Callable[..., object]:  # pragma: no cover
+    def give_type(context: Any) -> Callable[..., object]:
         return wraps(formula)(lambda *arguments: types.void)
 
     @lower_builtin(loop, types.VarArg(types.Any))
-    def _(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> object:  # pragma: no cover
+    def write_loops(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> object:
         count = context.cast(builder, arguments[0], signature.args[0], types.int64)
         in_whole_vectors = builder.and_(count, _INDEX(-LANES))
         for width, start, stop in ((LANES, _INDEX(0), in_whole_vectors), (1, in_whole_vectors, count)):
@@ -101,7 +102,7 @@ class _Writer:
 
     def stand_in(self, kind: Any, value: ir.Value) -> object:
         """Give what a formula gets for an argument of this numba type."""
-        if isinstance(kind, types.Array) and kind.ndim == 2 and kind.dtype == types.float32 and kind.layout == "C":
+        if isinstance(kind, types.Array) and kind.ndim in (1, 2) and kind.dtype == types.float32 and kind.layout == "C":
             return _Matrix(self, self.context.make_array(kind)(self.context, self.builder, value))
         if isinstance(kind, types.Tuple | types.UniTuple):
             items = kind.types
@@ -132,8 +133,8 @@ class _Writer:
             return getattr(builder, _ON_INTEGERS[ufunc])(*values)
         if ufunc in _COMPARISONS:
             return builder.fcmp_ordered(_COMPARISONS[ufunc], *values)
-        if ufunc in ("minimum", "maximum"):
-            return builder.select(self.apply("less" if ufunc == "minimum" else "greater", values), *values)
+        if ufunc in _CHOICES:
+            return builder.select(builder.fcmp_ordered(_CHOICES[ufunc], *values), *values)
         if ufunc in _FUNCTIONS:
             return self.call(f"llvm.{_FUNCTIONS[ufunc]}.v{self.width}f32", kind, values)
         return getattr(builder, _ON_FLOATS[ufunc])(*values, flags=_FLAGS)
@@ -171,21 +172,23 @@ class _Lanes(NDArrayOperatorsMixin):
 
 
 class _Matrix:
-    """A 2-D array. ``matrix[y, x]`` is a vector of its pixels; with a plain index for ``x``, one in every lane."""
+    """An array. ``matrix[y, x]`` is a vector of its pixels; with a plain index for ``x``, one in every lane."""
 
     def __init__(self, writer: _Writer, array: Any) -> None:
         self._writer, self._array = writer, array
         self._vector = ir.VectorType(_FLOAT, writer.width)
 
-    def __getitem__(self, place: tuple[Any, Any]) -> _Lanes:
+    def __getitem__(self, place: object) -> _Lanes:
         writer = self._writer
-        if isinstance(place[1], _Lanes) and place[1].is_column:
-            return _Lanes(writer, writer.builder.load(self._address(*place, self._vector), align=4))
-        return _Lanes(writer, writer.in_every_lane(writer.builder.load(self._address(*place, _FLOAT))))
+        if _has_column(place):
+            return _Lanes(writer, writer.builder.load(self._address(place, self._vector), align=4))
+        return _Lanes(writer, writer.in_every_lane(writer.builder.load(self._address(place, _FLOAT))))
 
-    def __setitem__(self, place: tuple[Any, Any], pixels: object) -> None:
+    def __setitem__(self, place: object, pixels: object) -> None:
+        if not _has_column(place):
+            raise TypeError("A vectorised formula can only write along x.")
         (value,) = self._writer.values((pixels,))
-        self._writer.builder.store(value, self._address(*place, self._vector), align=4)
+        self._writer.builder.store(value, self._address(place, self._vector), align=4)
 
     def store_across(self, x: Any, left: object, four: list[Any]) -> None:
         builder, width = self._writer.builder, self._writer.width
@@ -200,15 +203,30 @@ class _Matrix:
             upper, lower = (shuffled(*pair, [low, width + low, high, width + high]) for pair in ((a, b), (c, d)))
             half = 2 * (lane % 2)
             row = shuffled(upper, lower, [half, half + 1, half + 4, half + 5])
-            builder.store(row, self._address(x + lane, left, row.type), align=4)
+            builder.store(row, self._address((x + lane, left), row.type), align=4)
 
     def prefetch(self, y: object, x: object) -> None:
         for_reading, into_level_2, as_data = _INT(0), _INT(2), _INT(1)
-        address = self._address(y, x, ir.IntType(8))
+        address = self._address((y, x), ir.IntType(8))
         self._writer.call("llvm.prefetch.p0", ir.VoidType(), [address, for_reading, into_level_2, as_data])
 
-    def _address(self, y: object, x: object, kind: ir.Type) -> ir.Value:
+    def _address(self, place: object, kind: ir.Type) -> ir.Value:
         builder = self._writer.builder
-        row, column = (index.value if isinstance(index, _Lanes) else _INDEX(index) for index in (y, x))
-        offset = builder.add(builder.mul(row, builder.extract_value(self._array.shape, 1)), column)
+        indices = [index.value if isinstance(index, _Lanes) else _INDEX(index) for index in _as_tuple(place)]
+        if len(indices) != len(self._array.shape.type):
+            raise TypeError("A vectorised formula must give an index for each axis of an array.")
+        offset = indices[-1]
+        if len(indices) == 2:
+            offset = builder.add(builder.mul(indices[0], builder.extract_value(self._array.shape, 1)), offset)
         return builder.bitcast(builder.gep(self._array.data, [offset]), kind.as_pointer())
+
+
+def _as_tuple(place: object) -> tuple[object, ...]:
+    return place if isinstance(place, tuple) else (place,)
+
+
+def _has_column(place: object) -> bool:
+    *rows, is_column = (isinstance(index, _Lanes) and index.is_column for index in _as_tuple(place))
+    if any(rows):
+        raise TypeError("A vectorised formula can use x only for the last axis.")
+    return is_column

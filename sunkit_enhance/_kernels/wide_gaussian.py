@@ -156,6 +156,7 @@ def _blur_block(
                 top + at + 2 * direction if 0 <= at + 2 * direction < count else spare,
                 top + at + 3 * direction if 0 <= at + 3 * direction < count else spare,
             )
+            # The way down starts each result from the level, and the way up adds to that.
             before = (sums, (_LEVEL, _LEVEL, _LEVEL, _LEVEL)) if direction > 0 else (out, targets)
             if of_squares:
                 _add_squares(width, (source, rows), terms, step // 4, sums, before, (out, targets))
@@ -204,6 +205,7 @@ def _add_rises(
     before: Rows,
     out: Rows,
 ) -> None:
+    """Add how far the pixels lie above those of the ``shared`` row; with an ``anchoring`` of 0, above zero."""
     level = anchoring * source[0][shared, x]
     _add(x, [value - level for value in _read(source, x)], terms, step, sums, before, out)
 

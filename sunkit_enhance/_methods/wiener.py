@@ -77,6 +77,7 @@ def _denoised_tile(tile: Tile, own: Layer, others: Sequence[Layer], shares: Sequ
     own_details, differences, smooth = block[: 3 * n_scales].reshape(3, n_scales, size)
     sums, parent = block[3 * n_scales : -1].reshape(n_scales, 4, size), block[-1]
     parent[:] = 0
+    scratch = _scratch_row(n_scales)
 
     intensities, law = _split(tile, own_patch, smooth, own_details, [parent] * n_scales, strength)
     for scale, layout in enumerate(layouts):
@@ -85,16 +86,21 @@ def _denoised_tile(tile: Tile, own: Layer, others: Sequence[Layer], shares: Sequ
     inverse_shares = [f32(1 / share) for share in shares] + [f32(0)]  # the coarsest scale has no parent
     for patch in tile.patches(own_patch, others):
         intensities, law = _split(tile, patch, smooth, differences, list(own_details), strength)
+        weights = (patch.signs.ravel() != 0) * f32(patch.layer.weight)
         for scale, layout in enumerate(layouts):
             pair = differences[scale], differences[min(scale + 1, n_scales - 1)]
             noise = intensities[scale], law, (inverse_shares[scale], inverse_shares[scale + 1]), local
-            loops.add_frame(pair, noise, patch.signs.ravel(), f32(patch.layer.weight), sums[scale], layout)
+            loops.add_frame(pair, noise, weights, sums[scale], layout, scratch)
 
     result = own_patch.data
     for scale in reversed(range(n_scales)):
         layout = width, 2**scale, tile.margin
-        loops.shrink(own_details[scale], sums[scale], f32(shares[scale]), local, parent, result.ravel(), layout)
+        loops.shrink(own_details[scale], sums[scale], shares[scale], local, parent, result.ravel(), layout, scratch)
     return result[tile.inner]
+
+
+def _scratch_row(n_scales: int) -> Plane:
+    return np.empty(loops.PIECE + 2 * 2**n_scales, np.float32)
 
 
 def _split(
@@ -105,10 +111,10 @@ def _split(
 
     Give its noise: an intensity for each scale, and the law that makes a variance of it.
     """
-    levels = [patch.data.ravel(), *smooth]
+    levels, scratch = [patch.data.ravel(), *smooth], _scratch_row(len(details))
     for scale, detail in enumerate(details):
         layout = patch.data.shape[1], 2**scale, _reach(scale + 1)
-        loops.split(levels[scale], levels[scale + 1], detail, less[scale], layout)
+        loops.split(levels[scale], levels[scale + 1], detail, less[scale], layout, scratch)
 
     # Photon noise follows the smoothed image, which has about the width of the scale's local power.
     intensities, noise = levels[1:], tile.noise_of(patch.layer)

@@ -94,7 +94,7 @@ def _sums(region: Plane, shape: tuple[int, ...], plan: _Plan, how: fuzzy.Vote, c
         counted = total[:, : shape[1]]
         doubtful = (steps > plan.largest_step * counted) | (counted < _LEAST_SHARE)
         if doubtful.any():
-            fuzzy.exact_sums(region, plan.margin, plan.direct, how, np.argwhere(doubtful).copy(), sums)
+            fuzzy.direct_sums(region, plan.margin, plan.direct, how, np.argwhere(doubtful).copy(), sums)
     return total[:, : shape[1]], balance[:, : shape[1]]
 
 

@@ -18,9 +18,10 @@ def every_operation(x, image, rows, factor, out):
     prefetch(image, rows[1], x)
     out[0, x] = (a + b) * factor - 2 / (1 + abs(b)) + corner
     out[1, x] = np.copysign(np.sqrt(abs(a)), b)
-    out[2, x] = np.where(a > b, np.minimum(a, 0.5), np.maximum(-0.5, b))
+    out[2, x] = np.where(a > b, np.fmin(a, 0.5), np.fmax(b, -0.5))
     out[3, x] += np.where(a < 0, 1, 0)
     out[4, x] = (0x20000000 + (abs(a).view(np.int32) >> 1)).view(np.float32)
+    out[5, x] = np.fmin(np.sqrt(a), 1) + np.fmax(np.sqrt(b), 0.5)  # half of the roots are NaN
 
 
 @vectorised
@@ -40,7 +41,7 @@ def image():
 
 @pytest.mark.parametrize("count", COUNTS)
 def test_a_kernel_does_what_numpy_does_and_no_more(every_operation_compiled, image, count):
-    ours, numpys = np.full((2, 5, 60), 7, "f4")
+    ours, numpys = np.full((2, 6, 60), 7, "f4")
     every_operation_compiled(count, image, (1, 3), 1.5, ours)
     every_operation(count, image, (1, 3), 1.5, numpys)
     assert_allclose(ours, numpys, rtol=0, atol=1e-6)
@@ -68,7 +69,31 @@ def skipping(x, image):
     image[0, x] = image[1, 2 * x]
 
 
-@pytest.mark.parametrize(("formula", "message"), [(branching, "cannot branch"), (skipping, "only add to x")])
+@vectorised
+def down_a_column(x, image):
+    image[0, x] = image[x, 0]
+
+
+@vectorised
+def into_one_pixel(x, image):
+    image[0, 0] = image[1, x]
+
+
+@vectorised
+def lacking_an_axis(x, image):
+    image[x] = 0
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        (branching, "cannot branch"),
+        (skipping, "only add to x"),
+        (down_a_column, "only for the last axis"),
+        (into_one_pixel, "only write along x"),
+        (lacking_an_axis, "an index for each axis"),
+    ],
+)
 def test_a_formula_that_would_be_compiled_wrongly_is_refused(image, formula, message):
     with pytest.raises(TypeError, match=message):
         compiled(formula)(20, image)
