@@ -27,7 +27,11 @@ def measure(path: str) -> Iterator[Any]:
         data = np.nan_to_num(np.array(se.load(path).data[:SIDE, :SIDE], np.float32))
     data += max(0, 1 - data.min())  # the peer replaces what is not positive
     yield Path(path).name
-    yield float(np.abs(se.mgn(data) - sunkit_image.enhance.mgn(data.copy())).max())
+    yield float(
+        np.abs(
+            se.mgn(data, limits=(float(data.min()), float(data.max()))) - sunkit_image.enhance.mgn(data.copy())
+        ).max()
+    )
 
     places = np.random.default_rng(0).integers(0, data.shape, (PLACES, 2))
     sigma = 4 * float(se.estimate_noise(data).sigma(data.mean()))
