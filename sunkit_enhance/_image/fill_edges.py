@@ -107,7 +107,8 @@ class _Lines:
         self.y = np.union1d(np.arange(0, last, _line_step(last)), [last])
         around = np.clip(self.y + np.array([[0], [-3], [-2], [2], [3]]), 0, last)
         values, is_hidden = _rows_of(data, around), _rows_of(hidden, around)
-        sizes = np.subtract(values, fill, dtype=np.result_type(values.dtype, np.float32))
+        with np.errstate(over="ignore"):
+            sizes = np.subtract(values, fill, dtype=np.result_type(values.dtype, np.float32))
         np.abs(sizes, out=sizes)
         np.copyto(sizes, 0, where=is_hidden)
         self.size, self.seen = np.divide(sizes[0], typical, dtype=np.float64), ~is_hidden[0]

@@ -23,6 +23,7 @@ from sunkit_enhance._kernels.vectors import LANES
 
 _WIDTHS = 2 ** (np.arange(1, 13) / 2)  # of the Gaussians in the membership function (Druckmüller 2013)
 _SPAN = 192  # of the largest tile's nodes, in pixels
+_NODE_MULTIPLE = 8  # suits the matrix products of every processor, so that all take the same tiles
 _NEAR = 6  # the reach of the direct sum beside the histograms
 _LARGEST_DIRECT = 63**2  # a neighbourhood that is no slower to sum directly
 _LEVELS = 256
@@ -71,7 +72,7 @@ def _fitted_to(plan: _Plan, side: int) -> _Plan:
     if not plan.spacing:
         return plan
     length = math.ceil(side / math.ceil(side / plan.tile))
-    n_nodes = whole(math.ceil(length / plan.spacing) + 2, ROWS)
+    n_nodes = whole(math.ceil(length / plan.spacing) + 2, _NODE_MULTIPLE)
     return plan._replace(tile=(n_nodes - 2) * plan.spacing)
 
 
