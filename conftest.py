@@ -1,6 +1,5 @@
 """Settings for every test, the doctests included."""
 
-import gc
 import os
 
 import matplotlib
@@ -22,11 +21,6 @@ def pytest_configure(config):
     if config.getoption("numprocesses", None):
         for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
             os.environ.setdefault(name, "1")
-
-
-def pytest_collection_finish():
-    """Spare each garbage collection a walk through all that has been imported."""
-    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)
